@@ -1,0 +1,1 @@
+"""Devices turn settings into counts."""

@@ -1,0 +1,108 @@
+"""``bayes``: an adaptive search with echo measurements."""
+
+import numpy as np
+
+from .._arrays import Array
+from .._maths.confidence import centred, z_score
+from .._maths.pauli import haar_states
+from .._readout import Readout
+from .._settings import Settings, apportion
+from .base import NARROW_ENOUGH, OUT_OF_ROUNDS, OUT_OF_SHOTS, Finding, Task
+from .echo import EchoScale, Wagers
+from .options import BayesOptions
+from .surrogate import Surrogate
+
+# By number of qubits: the states of the first round, of a later one, and the most kept in the fit.
+_FIRST_STATES = {1: 16, 2: 64, 3: 200, 4: 640, 5: 2000}
+_ROUND_STATES = {1: 10, 2: 56, 3: 110, 4: 280, 5: 500}
+_KEPT_STATES = {1: 300, 2: 800, 3: 2500, 4: 5000, 5: 7000}
+_MIN_GROWTH, _MAX_GROWTH = 1.08, 2.0
+# The most of a round's shots that go to the worst state so far.
+_CONFIRMATION = 0.6
+
+
+class BayesEstimator:
+    """Each round measures where the minimum may lie, and most at the worst state so far."""
+
+    def __init__(self, task: Task, options: BayesOptions, rng: np.random.Generator) -> None:
+        self._task, self._options, self._rng = task, options, rng
+        self._states = np.zeros((0, task.dim), dtype=complex)
+        self._counts = np.zeros((0, task.dim), dtype=np.int64)
+        self._risk = (1 - task.confidence) / 2
+        self._wagers = Wagers(task.epsilon, task.dim)
+        self._scale = EchoScale(task.dim, None)
+        self._model: Surrogate | None = None
+        self._low, self._high = 0.0, 1.0
+        self._rounds = self._spent = 0
+
+    @property
+    def _converged(self) -> bool:
+        return self._model is not None and self._high - self._low <= 2 * self._task.epsilon
+
+    def ask(self, budget: int | None) -> Settings | None:
+        if self._converged or self._rounds == self._options.max_rounds or budget == 0:
+            return None
+        task, model = self._task, self._model
+        if model is None:
+            count = _FIRST_STATES[task.num_qubits]
+            usual = round(5 * task.dim**2 / task.epsilon)
+            shots = max(self._options.first_shots or usual, 4 * count)
+            if budget is not None:
+                shots = min(shots, max(budget // 2, 1))
+            return self._batch(haar_states((count,), task.dim, self._rng), np.ones(count), shots)
+
+        excess = (self._high - self._low) / (2 * task.epsilon)
+        shots = int(self._spent * (np.clip(np.sqrt(excess), _MIN_GROWTH, _MAX_GROWTH) - 1)) + 1
+        if budget is not None:
+            shots = min(shots, budget)
+        above, below = max(self._high - model.fidelity, 1e-9), max(model.fidelity - self._low, 0)
+        confirm = _CONFIRMATION * above**2 / (above**2 + below**2) / max(1, excess / 2)
+        depth = max(task.epsilon, below / 2)
+        states, shares = model.design(_ROUND_STATES[task.num_qubits], shots, depth)
+        shares = np.append(confirm, (1 - confirm) * shares / shares.sum())
+        return self._batch(np.vstack([model.state, states]), shares, shots)
+
+    def _batch(self, states: Array, shares: Array, total: int) -> Settings:
+        shots = apportion(total, shares)
+        return Settings.echo(states[shots > 0], self._task.unitary, shots[shots > 0])
+
+    def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
+        self._rounds += 1
+        ran = counts.any(axis=1)
+        if not ran.any():
+            return
+        states, counts = settings.preps[settings.prep_index[ran]], counts[ran]
+        self._spent += int(counts.sum())
+        if (before := self._model) is not None:
+            means, spreads = before.predict(states)
+            least = max(before.fidelity + before.spread / 2, 0)
+            forecasts = np.maximum(means + spreads - before.spread / 2, least)
+            self._wagers.place(forecasts, least, counts, self._scale)
+        self._remember(states, counts)
+
+        self._scale = scale = EchoScale(self._task.dim, readout)
+        model = Surrogate(self._states, self._counts, scale, self._risk, max(self._high - self._low, self._task.epsilon), before, self._rng)
+        calibration = z_score(self._risk) * scale.calibration_error(counts.sum(axis=0))
+        low = model.bound + model.margin - np.hypot(model.margin, calibration)
+        self._high = float(np.clip(self._wagers.upper(self._risk, scale), 0, 1))
+        self._model, self._low = model, float(np.clip(low, 0, self._high))
+
+    def _remember(self, states: Array, counts: Array) -> None:
+        """Add to the data. Past the cap the states with fewest shots go, to bound the cost."""
+        states, counts = np.vstack([self._states, states]), np.vstack([self._counts, counts])
+        order = np.argsort(-counts.sum(axis=1), kind="stable")
+        kept = np.sort(order[: _KEPT_STATES[self._task.num_qubits]])
+        self._states, self._counts = states[kept], counts[kept]
+
+    def glance(self) -> tuple[float, tuple[float, float]]:
+        if self._model is None:
+            return 0.5, (0.0, 1.0)
+        interval = self._low, self._high
+        return centred(self._model.fidelity, interval, self._task.epsilon), interval
+
+    def finding(self) -> Finding:
+        if self._model is None:
+            return Finding.uninformed(self._task.dim)
+        limit = OUT_OF_ROUNDS if self._rounds == self._options.max_rounds else OUT_OF_SHOTS
+        reason = NARROW_ENOUGH if self._converged else limit
+        return Finding(*self.glance(), self._model.state, self._converged, reason)

@@ -1,0 +1,95 @@
+"""Counts of echo measurements as samples of f(psi), and the upper bound that they prove."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import logit, logsumexp
+
+from .._arrays import Array
+from .._maths.confidence import z_score
+from .._readout import Readout
+
+
+class EchoScale:
+    """Turns a shot's outcome into an unbiased score for the fidelity.
+
+    Without readout error the score is 1 for outcome 0, and otherwise 0.
+    """
+
+    def __init__(self, dim: int, readout: Readout | None) -> None:
+        self._dim, self._readout = dim, readout
+        self._scores = np.eye(dim)[0] if readout is None else readout.correct(np.eye(dim))[:, 0]
+        self._least = float(self._scores.min())
+        self._span = float(self._scores.max()) - self._least
+
+    def fidelities(self, counts: Array) -> Array:
+        """The mean score of each row of `counts`."""
+        return counts @ self._scores / counts.sum(axis=-1)
+
+    def shot_variance(self, fidelities: Array, doubt: Array | float) -> Array:
+        """The largest variance of one shot, over fidelities within `doubt` of those given."""
+        distance = np.abs(np.clip(self.to_chance(fidelities), 0, 1) - 0.5)
+        return self._span**2 * (0.25 - np.maximum(distance - doubt, 0) ** 2)
+
+    def calibration_error(self, counts: Array) -> float:
+        """The standard error that the calibration adds to the fidelity from `counts` (d,)."""
+        if self._readout is None:
+            return 0.0
+        return self._readout.spread(lambda other: float(other.correct(counts)[0] / counts.sum()))
+
+    def to_chance(self, fidelities: Array) -> Array:
+        """Fidelities on the scale where every score lies in [0, 1]."""
+        return (fidelities - self._least) / self._span
+
+    def from_chance(self, chance: float) -> float:
+        """The inverse of `to_chance`."""
+        return self._least + self._span * chance
+
+
+class Wagers:
+    """An upper bound on F_min that holds at every moment, whatever the landscape.
+
+    Against the claim "every state has fidelity h or more", each shot carries a bet on failure,
+    with a stake fixed before the shot. If the claim is true the wealth is a supermartingale, and
+    by Ville's inequality it ever reaches 1 / risk with chance `risk` at most. The bound is the
+    least h at which it has. Poor stakes cost shots, and never coverage.
+    """
+
+    # The wealth is split among bettors who expect the bound this many epsilons over F_min.
+    _REACHES = np.array([0.4, 1, 3, 9, 27, 81])
+    _PURSES = np.array([0.1, 0.78, 0.03, 0.03, 0.03, 0.03])
+    _MAX_STAKE = 3.0
+
+    def __init__(self, epsilon: float, dim: int) -> None:
+        self._epsilon = epsilon
+        self._stakes = np.zeros((len(self._REACHES), 0))
+        self._counts = np.zeros((0, dim))
+
+    def place(self, forecasts: Array, least: float, counts: Array, scale: EchoScale) -> None:
+        """Add `counts` (S, d). The `forecasts` (S,) of their fidelities, and `least` of F_min,
+        must not depend on them."""
+        edge = self._epsilon / 20
+        claims = scale.to_chance(least + self._epsilon * self._REACHES[:, None])
+        odds = logit(np.clip(claims, edge, 1 - edge / 2))
+        stakes = odds - logit(np.clip(scale.to_chance(forecasts), edge, 1 - edge))
+        self._stakes = np.hstack([self._stakes, np.clip(stakes, 0, self._MAX_STAKE)])
+        self._counts = np.vstack([self._counts, counts])
+
+    def upper(self, risk: float, scale: EchoScale) -> float:
+        """The bound, with the uncertainty of the readout calibration added."""
+        shots = self._counts.sum(axis=1)
+        paid = self._stakes @ (scale.to_chance(scale.fidelities(self._counts)) * shots)
+        slopes = np.expm1(-self._stakes)
+
+        def wealth(claim: float) -> Array:
+            return np.log(self._PURSES) - paid - np.log1p(claim * slopes) @ shots
+
+        def excess(claim: float) -> float:
+            return float(logsumexp(wealth(claim)) + np.log(risk))
+
+        if excess(1.0) <= 0:
+            return 1.0
+        claim = 0.0 if excess(0.0) >= 0 else float(brentq(excess, 0, 1))
+        staked = self._stakes[wealth(claim).argmax()] @ self._counts
+        centre = float(scale.fidelities(staked))
+        calibration = z_score(risk) * scale.calibration_error(staked)
+        return centre + float(np.hypot(scale.from_chance(claim) - centre, calibration))

@@ -1,0 +1,140 @@
+"""The settings of each method. Values are checked on construction, before any shot is spent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from .._arrays import Array
+from .._checks import check_between, check_integer
+from .._errors import InputError
+
+
+class Optimiser(Protocol):
+    """A gradient-free minimiser of real vectors, for ``GFMOptions.optimiser``."""
+
+    def ask(self) -> Any:
+        """At least two points to evaluate, the same number each time."""
+
+    def tell(self, points: Any, values: Any) -> None:
+        """Take the points of the last `ask`, and their values."""
+
+
+def _counts(options: object, *names: str, low: int = 1, optional: bool = False) -> None:
+    for name in names:
+        if (value := getattr(options, name)) is not None or not optional:
+            object.__setattr__(options, name, check_integer(name, value, low))
+
+
+def _reals(options: object, *names: str, high: float, optional: bool = False) -> None:
+    for name in names:
+        if (value := getattr(options, name)) is not None or not optional:
+            object.__setattr__(options, name, check_between(name, value, 0, high))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _AdaptiveOptions:
+    first_shots: int | None = None
+    max_rounds: int = 60
+
+    def __post_init__(self) -> None:
+        _counts(self, "first_shots", optional=True)
+        _counts(self, "max_rounds")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesOptions(_AdaptiveOptions):
+    """Settings of ``method="bayes"``. None depends on the kind of noise.
+
+    Attributes:
+        first_shots: The size of the first round. By default it follows from epsilon and the size.
+        max_rounds: The most rounds to run.
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductOptions(_AdaptiveOptions):
+    """Settings of ``method="product"``. None depends on the kind of noise.
+
+    Attributes:
+        first_shots: The size of the first round. By default it follows from epsilon and the size.
+        max_rounds: The most rounds to run.
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class GFMOptions:
+    """Settings of ``method="gfm"``, named after the symbols of Lu et al., section II.
+
+    Attributes:
+        gradient_threshold: g^(1), the first threshold on the gradient estimate.
+        restarts: The number of descents, each from its own random state.
+        eta: eta^(1), the first accuracy of the fidelity estimates.
+        min_eta: A floor under eta, which ties would drive to zero. By default epsilon / 2.
+        delta: DTFE's failure parameter.
+        sigma: CMA-ES's first step size.
+        theta, alpha: The uncertainty handling's percentile, and its factor on eta.
+        max_generations: The most generations in one descent. By default 100 d.
+        optimiser: ``optimiser(start, sigma, rng)`` builds a replacement for CMA-ES.
+    """
+
+    gradient_threshold: float = 0.02
+    restarts: int = 3
+    eta: float = 0.05
+    min_eta: float | None = None
+    delta: float = 0.05
+    sigma: float = 0.3
+    theta: float = 0.7
+    alpha: float = 2**-0.5
+    max_generations: int | None = None
+    optimiser: Callable[[Array, float, np.random.Generator], Optimiser] | None = None
+
+    def __post_init__(self) -> None:
+        _reals(self, "gradient_threshold", "sigma", high=np.inf)
+        _reals(self, "eta", "delta", "alpha", high=1)
+        _reals(self, "min_eta", high=1, optional=True)
+        _reals(self, "theta", high=2)
+        _counts(self, "restarts")
+        _counts(self, "max_generations", optional=True)
+        if self.optimiser is not None and not callable(self.optimiser):
+            raise InputError(
+                f"optimiser is {self.optimiser!r}; pass a callable (start, sigma, rng) that "
+                "returns an object with ask() and tell(points, values)."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class QPTOptions:
+    """Settings of ``method="qpt"``, after Lu et al., section III.
+
+    Attributes:
+        first_shots: N_1, the shots of the first round. By default it follows from epsilon and
+            the size.
+        change_threshold: g_thres, the largest change between rounds that counts as settled. By
+            default epsilon / 2.
+        bootstrap: The number of resamples behind the error bar.
+        measurement: ``"ancilla"`` for the exact tetrahedron POVM, with one ancilla a qubit, or
+            ``"axes"`` to measure along its four axes. ``"auto"`` takes ancillas on a simulator
+            whose only noise is the gate's.
+        max_rounds: The most rounds to run. Each doubles the shots.
+    """
+
+    first_shots: int | None = None
+    change_threshold: float | None = None
+    bootstrap: int = 10
+    measurement: Literal["auto", "ancilla", "axes"] = "auto"
+    max_rounds: int = 20
+
+    def __post_init__(self) -> None:
+        _counts(self, "first_shots", optional=True)
+        _reals(self, "change_threshold", high=1, optional=True)
+        _counts(self, "bootstrap", low=2)
+        _counts(self, "max_rounds")
+        if self.measurement not in ("auto", "ancilla", "axes"):
+            raise InputError(
+                f"measurement is {self.measurement!r}; pass 'auto', 'ancilla' or 'axes'."
+            )
+
+
+Options = BayesOptions | ProductOptions | GFMOptions | QPTOptions

@@ -1,0 +1,153 @@
+"""What echo measurements say of the whole fidelity landscape, and where to measure next."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from .._arrays import Array
+from .._maths.confidence import lowest_bound, z_score
+from .._maths.minimum import descend, evaluate, haar_average, lowest, minimise
+from .._maths.pauli import haar_states
+from .._maths.process import Posterior, Prior, overlaps
+from .echo import EchoScale
+
+# By dimension: the functions drawn from the posterior.
+_DRAWS = {2: 32, 4: 48, 8: 48, 16: 32, 32: 16}
+# The variance of degree 2 moves on a ladder, and stands as high as the log evidence tolerates.
+_RUNG, _TOLERATED = 2.0, 1.0
+# A channel can hide a narrow dip as deep as (average infidelity) / d, which the evidence does
+# not see. The deviation of degree 2 stays above this part of it.
+_FLOOR = 0.25
+
+
+class Surrogate:
+    """The posterior over landscapes, given `counts` (M, d) of echoes of `states` (M, d).
+
+    `width` is that of the interval so far, and `previous` the model of the round before.
+
+    Attributes:
+        mean: The posterior mean, as a form.
+        state, fidelity, spread: The state that is most surely bad, with its mean and deviation.
+        bound: The lower end, which fails with chance `risk`.
+        margin: The part of its distance from the mean that is statistical.
+    """
+
+    def __init__(
+        self,
+        states: Array,
+        counts: Array,
+        scale: EchoScale,
+        risk: float,
+        width: float,
+        previous: "Surrogate | None",
+        rng: np.random.Generator,
+    ) -> None:
+        self._scale, self._rng = scale, rng
+        self._dim = states.shape[1]
+        level, self._posterior = self._fit(states, counts, width, previous)
+        self.mean: Array = self._posterior.mean() + level * np.eye(self._dim**2)
+        self._least, best = minimise(self.mean, rng, num_starts=12, tolerance=1e-8)
+        self.bound, self.margin, self._suspects = self._lower_end(best, risk)
+
+        # Among near-equal states, one that is known well makes the safer upper end.
+        errors = self._posterior.unit_errors
+        safer = lowest_bound(self.mean, best[None], lambda at: -errors(at) / 2, 1)[1]
+        options = np.vstack([best, safer, states[np.argsort(self._posterior.fitted)[:8]]])
+        means, spreads = self.predict(options)
+        pick = int(np.argmin(means + spreads))
+        self.state: Array = options[pick]
+        self.fidelity, self.spread = float(means[pick]), float(spreads[pick])
+
+    def predict(self, states: Array) -> tuple[Array, Array]:
+        """The means and standard deviations at `states`."""
+        return evaluate(self.mean, states), self._posterior.deviations(states)
+
+    def _fit(
+        self, states: Array, counts: Array, width: float, previous: "Surrogate | None"
+    ) -> tuple[float, Posterior]:
+        """The level that the prior is centred on, and the posterior about it."""
+        d, shots = self._dim, counts.sum(axis=1)
+        total = shots.sum()
+        values, t = self._scale.fidelities(counts), overlaps(states, states)
+        level = float(values @ shots / total)
+        infidelity = max(1 - level, 0) + 4 / total
+        # No state's infidelity exceeds d + 1 times the average, so this excludes no channel.
+        wide = min((d + 1) * infidelity, 1.0) ** 2
+        ceiling = min(infidelity, 2 / d) ** 2
+        rough, average, quadratic = np.full(len(states), level), level, ceiling
+        if previous is not None:
+            rough, average = evaluate(previous.mean, states), haar_average(previous.mean)
+            quadratic = min(previous._posterior.prior.quadratic, ceiling)
+        floor = (_FLOOR * min((max(1 - average, 0) + 4 / total) / d, 1.5 * width)) ** 2
+        doubt = np.clip(1 / shots, 1 / total, 2 * d * d / total) + abs(min(level, infidelity)) / 10
+
+        def given(expected: Array, quadratic: float) -> Posterior:
+            # Variances from each state's own frequency would favour the lucky ones: a bias.
+            noise = self._scale.shot_variance(expected, doubt) / shots
+            prior = Prior(d, wide, wide, max(quadratic, floor))
+            return Posterior(prior, states, t, values - level, noise)
+
+        expected = given((rough + level) / 2, quadratic).fitted + level
+        here = start = given(expected, quadratic)
+        best = here.evidence
+        while here.prior.quadratic * _RUNG <= ceiling:
+            above = given(expected, here.prior.quadratic * _RUNG)
+            if above.evidence < best - _TOLERATED:
+                break
+            here, best = above, max(best, above.evidence)
+        climbed = here is not start
+        while not climbed and here.prior.quadratic > floor:
+            below = given(expected, here.prior.quadratic / _RUNG)
+            if below.evidence < here.evidence + _TOLERATED / 4:
+                break
+            here = below
+        return level, here
+
+    def _lower_end(self, best: Array, risk: float) -> tuple[float, float, Array]:
+        """The bound, its margin, and the states at which the minimum may lie.
+
+        The bound is the lower of two. A quantile of the minima of drawn functions covers what
+        the prior expects. The lowest pointwise bound covers one deep state, however unexpected.
+        Both are set stricter than `risk`, because the run stops when they look good.
+        """
+        posterior, z = self._posterior, z_score(risk / 4)
+        errors = posterior.draw_errors(_DRAWS[self._dim], self._rng)
+        starts = haar_states((len(errors), 3), self._dim, self._rng)
+        starts[:, 0] = best
+        minima, drawn = lowest(*descend(self.mean + errors, starts, 1e-6, max_steps=15))
+        quantile = minima.mean() - z_score(risk / 2) * minima.std(ddof=1)
+
+        suspects = np.vstack([best, drawn])
+        means, spreads = self.predict(suspects)
+        chosen = suspects[np.argsort(means - z * spreads)[:3]]
+        bounds, deep = lowest_bound(self.mean, chosen, lambda at: z * posterior.unit_errors(at), 2)
+        margin = z * float(posterior.deviations(deep[[bounds.argmin()]])[0])
+        return float(min(bounds.min(), quantile)), margin, np.vstack([suspects, deep])
+
+    def design(self, size: int, shots: int, depth: float) -> tuple[Array, Array]:
+        """`size` states and their shares of `shots`, to exclude `depth` under the mean's minimum.
+
+        The pool holds the suspects and mixtures of them. The shares minimise the suspects'
+        variances, each relative to its height over the level to exclude.
+        """
+        rng, suspects = self._rng, self._suspects
+        near, other = suspects[rng.integers(len(suspects), size=(2, 2 * size))]
+        phase, weight, reach = rng.random((3, 2 * size, 1))
+        stray = haar_states((2 * size,), self._dim, rng) * reach
+        pool = np.vstack([suspects, near + other * np.exp(2j * np.pi * phase) * weight + stray])
+        pool /= np.linalg.norm(pool, axis=1, keepdims=True)
+
+        covariance = self._posterior.covariance(pool)
+        means = evaluate(self.mean, pool)
+        spreads = np.sqrt(np.abs(covariance.diagonal()))
+        noise = self._scale.shot_variance(means, spreads)
+        targets = slice(len(suspects) + size // 5)
+        need = (np.maximum(means - self._least, 0) + depth)[targets] ** -2
+        share = np.full(len(pool), shots / len(pool))
+        jitter = 1e-10 * self._posterior.prior.variance
+        for _ in range(6):
+            factor = cho_factor(covariance + np.diag(noise / share + jitter), check_finite=False)
+            gains = cho_solve(factor, covariance[:, targets], check_finite=False)
+            share = np.sqrt((gains**2 @ need) * noise) + 1e-30
+            share = np.maximum(share * shots / share.sum(), 1e-6)
+        kept = np.argsort(-share)[:size]
+        return pool[kept], share[kept]

@@ -1,0 +1,1 @@
+"""Channel mathematics on plain arrays. Nothing here imports Qiskit."""

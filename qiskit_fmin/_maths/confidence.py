@@ -1,0 +1,91 @@
+"""Confidence bounds that the estimators share."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtrc, ndtr, ndtri
+
+from .._arrays import Array
+from .minimum import descend, evaluate
+
+
+class Risk:
+    """A chance of error, spent over any number of looks at the data.
+
+    The share of a look is fixed before its data exist, and the shares sum to less than the
+    total, so by the union bound stopping at the best-looking one erodes nothing.
+    """
+
+    def __init__(self, total: float) -> None:
+        self._left = total
+
+    def quote(self, share: float) -> float:
+        """What `spend` would return."""
+        return max(self._left * share, 1e-300)
+
+    def spend(self, share: float) -> float:
+        """Take `share` of what is left."""
+        risk = self.quote(share)
+        self._left *= 1 - share
+        return risk
+
+
+def z_score(risk: float, angle: float = 0.0) -> float:
+    """The level that a standard normal exceeds with chance `risk`.
+
+    With an `angle`, the level for the largest of all the normalised mixtures of two normals
+    whose correlation is cos(angle): Hotelling's tube formula.
+    """
+    plain = float(-ndtri(risk))
+    if angle <= 1e-6 or plain <= 0:
+        return plain
+
+    def excess(z: float) -> float:
+        return float(ndtr(-z) + angle / (2 * np.pi) * np.exp(-z * z / 2)) / risk - 1
+
+    return float(brentq(excess, plain - 0.01, plain + 3))
+
+
+def homogeneity(counts: Array, groups: Array) -> float:
+    """The p-value that the rows of `counts` within each of `groups` share one distribution.
+
+    Pearson's test. Outcomes too rare for it are left out, which makes it conservative.
+    """
+    shots = counts.sum(axis=1, keepdims=True)
+    pooled = np.zeros((groups.max(initial=0) + 1, counts.shape[1]))
+    np.add.at(pooled, groups, counts)
+    expected = shots * (pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1))[groups]
+    used = expected >= 5
+    statistic = ((counts - expected)[used] ** 2 / expected[used]).sum()
+    # A cell's mean contribution is (1 - its chance) (1 - its row's share of the group).
+    row_share = shots / np.maximum(pooled.sum(axis=1), 1)[groups, None]
+    freedom = ((1 - expected / np.maximum(shots, 1)) * (1 - row_share))[used].sum()
+    return float(chdtrc(max(freedom, 1.0), statistic))
+
+
+def lowest_bound(
+    form: Array, states: Array, margins: Callable[[Array], Array], steps: int
+) -> tuple[Array, Array]:
+    """Descend from `states` (S, d) on the pointwise lower confidence bound of `form`.
+
+    The worst state is fixed before any data exist, so the bound holds there with no correction
+    for the many states, and the lowest bound over all states lies under F_min.
+
+    `margins` maps states to forms (S, d^2, d^2): for each state, the error that is least
+    favourable to it at the chosen level. Alternating between that error and the state that
+    minimises under it lowers the bound at each step. Returns the bounds (S,) and states (S, d).
+    """
+    for _ in range(steps):
+        states = descend(form - margins(states), states[:, None], 1e-7, max_steps=10)[1][:, 0]
+    return evaluate(form - margins(states), states[:, None])[:, 0], states
+
+
+def centred(fidelity: float, interval: tuple[float, float], epsilon: float) -> float:
+    """`fidelity`, moved into `interval` and, where that is possible, within epsilon of both ends."""
+    low, high = interval
+    if high - low <= 2 * epsilon:
+        # The inset keeps the promise true after rounding.
+        reach = max(epsilon * (1 - 1e-9), (high - low) / 2)
+        low, high = max(low, high - reach), min(high, low + reach)
+    return float(min(max(fidelity, low), high))

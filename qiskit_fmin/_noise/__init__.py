@@ -1,0 +1,1 @@
+"""Noise to test on: random channels, and gates that carry one."""
