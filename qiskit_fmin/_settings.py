@@ -24,7 +24,7 @@ class Settings:
     """A batch of S settings, each a row of `preps` paired with a row of `measures`.
 
     Counts come back as an integer array (S, `num_outcomes`). A row's sum is the number of shots
-    that really ran, which on hardware may differ a little from `shots`, and may be zero.
+    that really ran, which on hardware may differ a little from `shots`, but is never zero.
 
     Attributes:
         prep_kind: ``"product"``: `preps` is (K, n, 3), a unit Bloch vector for each qubit.

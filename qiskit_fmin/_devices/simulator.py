@@ -3,19 +3,25 @@
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import PTM
 
 from .._arrays import Array
+from .._circuits.for_simulator import SimulatorCompiler
+from .._circuits.templates import Templates
+from .._errors import InputError
+from .._inputs.channels import as_choi
+from .._inputs.gates import GateUnderTest
 from .._maths.effects import joint_effects, qubit_effects
-from .._maths.pauli import bloch_paulis, state_paulis
+from .._maths.pauli import bloch_paulis, choi_to_ptm, state_paulis
 from .._settings import Settings
+from .base import Device, Handle, digest
+from .jobs import Job
 
 
 class ChannelSimulator:
     """A backend that samples `channel`, the whole noisy gate with its ideal part included."""
 
     def __init__(self, channel: Any) -> None:
-        self._ptm = np.ascontiguousarray(PTM(channel).data.real)
+        self._ptm = choi_to_ptm(as_choi(channel))
         self.num_qubits = len(self._ptm).bit_length() // 2
 
     def _probabilities(self, settings: Settings) -> Array:
@@ -38,3 +44,29 @@ class ChannelSimulator:
     def _sample(self, settings: Settings, rng: np.random.Generator) -> Array:
         """Counts (S, outcomes)."""
         return rng.multinomial(settings.shots, self._probabilities(settings))
+
+
+class NumpyDevice(Device):
+    """Runs jobs on a ChannelSimulator. Its circuits exist only to be looked at."""
+
+    name = "channel_simulator"
+
+    def __init__(
+        self, gate: GateUnderTest, simulator: ChannelSimulator, qubits: tuple[int, ...]
+    ) -> None:
+        if simulator.num_qubits != gate.num_qubits:
+            raise InputError(
+                f"The ChannelSimulator has {simulator.num_qubits} qubits and the gate "
+                f"{gate.num_qubits}; pass the channel of this gate."
+            )
+        self._simulator, self.qubits = simulator, qubits
+        self.templates = Templates(SimulatorCompiler(gate, qubits))
+
+    def submit(self, job: Job, seed: int, tag: str) -> Handle:
+        rng = np.random.default_rng(seed)
+        return Handle(
+            lambda: [self._simulator._sample(piece.settings, rng) for piece in job.pieces]
+        )
+
+    def fingerprint(self) -> str:
+        return digest([self._simulator._ptm])

@@ -55,6 +55,11 @@ class Finding:
         return cls(0.5, (0.0, 1.0), np.eye(dim, dtype=complex)[0], False, OUT_OF_SHOTS, (warning,))
 
 
+def worth_a_round(budget: int | None, spent: int) -> bool:
+    """Whether what is left of the budget would add enough to the shots `spent` to wait for."""
+    return budget is None or budget > spent / 30
+
+
 class Estimator(Protocol):
     """Built as ``cls(task, options, rng)``. The same generator and counts give the same run."""
 

@@ -7,7 +7,7 @@ from .._maths.confidence import centred, z_score
 from .._maths.pauli import haar_states
 from .._readout import Readout
 from .._settings import Settings, apportion
-from .base import NARROW_ENOUGH, OUT_OF_ROUNDS, OUT_OF_SHOTS, Finding, Task
+from .base import NARROW_ENOUGH, OUT_OF_ROUNDS, OUT_OF_SHOTS, Finding, Task, worth_a_round
 from .echo import EchoScale, Wagers
 from .options import BayesOptions
 from .surrogate import Surrogate
@@ -40,7 +40,8 @@ class BayesEstimator:
         return self._model is not None and self._high - self._low <= 2 * self._task.epsilon
 
     def ask(self, budget: int | None) -> Settings | None:
-        if self._converged or self._rounds == self._options.max_rounds or budget == 0:
+        finished = self._converged or self._rounds >= self._options.max_rounds
+        if finished or not worth_a_round(budget, self._spent):
             return None
         task, model = self._task, self._model
         if model is None:
@@ -68,20 +69,19 @@ class BayesEstimator:
 
     def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
         self._rounds += 1
-        ran = counts.any(axis=1)
-        if not ran.any():
-            return
-        states, counts = settings.preps[settings.prep_index[ran]], counts[ran]
+        states = settings.preps[settings.prep_index]
         self._spent += int(counts.sum())
         if (before := self._model) is not None:
             means, spreads = before.predict(states)
-            least = max(before.fidelity + before.spread / 2, 0)
+            # Near 0 the claim to beat is 2 epsilon, and bolder stakes would lose.
+            least = max(before.fidelity + before.spread / 2, self._task.epsilon)
             forecasts = np.maximum(means + spreads - before.spread / 2, least)
             self._wagers.place(forecasts, least, counts, self._scale)
         self._remember(states, counts)
 
         self._scale = scale = EchoScale(self._task.dim, readout)
-        model = Surrogate(self._states, self._counts, scale, self._risk, max(self._high - self._low, self._task.epsilon), before, self._rng)
+        depth = max(5 * self._task.epsilon, 0.4 * (self._high - self._low))
+        model = Surrogate(self._states, self._counts, scale, self._risk, depth, before, self._rng)
         calibration = z_score(self._risk) * scale.calibration_error(counts.sum(axis=0))
         low = model.bound + model.margin - np.hypot(model.margin, calibration)
         self._high = float(np.clip(self._wagers.upper(self._risk, scale), 0, 1))

@@ -25,7 +25,7 @@ class EchoScale:
         """The mean score of each row of `counts`."""
         return counts @ self._scores / counts.sum(axis=-1)
 
-    def shot_variance(self, fidelities: Array, doubt: Array | float) -> Array:
+    def shot_variance(self, fidelities: Array | float, doubt: Array | float) -> Array:
         """The largest variance of one shot, over fidelities within `doubt` of those given."""
         distance = np.abs(np.clip(self.to_chance(fidelities), 0, 1) - 0.5)
         return self._span**2 * (0.25 - np.maximum(distance - doubt, 0) ** 2)
@@ -36,9 +36,9 @@ class EchoScale:
             return 0.0
         return self._readout.spread(lambda other: float(other.correct(counts)[0] / counts.sum()))
 
-    def to_chance(self, fidelities: Array) -> Array:
+    def to_chance(self, fidelities: Array | float) -> Array:
         """Fidelities on the scale where every score lies in [0, 1]."""
-        return (fidelities - self._least) / self._span
+        return (np.asarray(fidelities) - self._least) / self._span
 
     def from_chance(self, chance: float) -> float:
         """The inverse of `to_chance`."""
@@ -55,12 +55,15 @@ class Wagers:
     """
 
     # The wealth is split among bettors who expect the bound this many epsilons over F_min.
-    _REACHES = np.array([0.4, 1, 3, 9, 27, 81])
-    _PURSES = np.array([0.1, 0.78, 0.03, 0.03, 0.03, 0.03])
+    _REACHES = np.array([1, 0.4, 3, 9, 27, 81])
+    _PURSES = np.array([0.85, 0.03, 0.02, 0.02, 0.01, 0.01])
+    # The rest goes to copies of the first who join in later rounds, free of early losses.
+    _LATE_PURSE, _LATE_DECAY = 0.06, 0.88
     _MAX_STAKE = 3.0
 
     def __init__(self, epsilon: float, dim: int) -> None:
         self._epsilon = epsilon
+        self._purses = self._PURSES
         self._stakes = np.zeros((len(self._REACHES), 0))
         self._counts = np.zeros((0, dim))
 
@@ -71,7 +74,11 @@ class Wagers:
         claims = scale.to_chance(least + self._epsilon * self._REACHES[:, None])
         odds = logit(np.clip(claims, edge, 1 - edge / 2))
         stakes = odds - logit(np.clip(scale.to_chance(forecasts), edge, 1 - edge))
-        self._stakes = np.hstack([self._stakes, np.clip(stakes, 0, self._MAX_STAKE)])
+        late = len(self._purses) - len(self._PURSES)
+        purse = self._LATE_PURSE * (1 - self._LATE_DECAY) * self._LATE_DECAY**late
+        self._purses = np.append(self._purses, purse)
+        stakes = np.clip(np.vstack([stakes, *stakes[[0] * (late + 1)]]), 0, self._MAX_STAKE)
+        self._stakes = np.hstack([np.pad(self._stakes, ((0, 1), (0, 0))), stakes])
         self._counts = np.vstack([self._counts, counts])
 
     def upper(self, risk: float, scale: EchoScale) -> float:
@@ -81,7 +88,7 @@ class Wagers:
         slopes = np.expm1(-self._stakes)
 
         def wealth(claim: float) -> Array:
-            return np.log(self._PURSES) - paid - np.log1p(claim * slopes) @ shots
+            return np.log(self._purses) - paid - np.log1p(claim * slopes) @ shots
 
         def excess(claim: float) -> float:
             return float(logsumexp(wealth(claim)) + np.log(risk))

@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from .._errors import DataError
 from .._maths.confidence import Risk, centred
 from .._readout import Readout
 from .._settings import Batch, Settings, apportion
-from .._tomography.analysis import Analysis
+from .._tomography.analysis import Analysis, Strategy
 from .._tomography.design import aligned_grid, allocate, standard_grid
-from .base import NARROW_ENOUGH, OUT_OF_ROUNDS, OUT_OF_SHOTS, Finding, Task
+from .base import NARROW_ENOUGH, OUT_OF_ROUNDS, OUT_OF_SHOTS, Finding, Task, worth_a_round
 from .options import ProductOptions
 
-# The share of the remaining risk for a round that is meant to be the last, and for any other.
-_LAST_SHARE, _EARLY_SHARE = 0.5, 0.02
+# The share of the remaining risk for a round that ends the budget, that is meant to be the last,
+# and for any other.
+_FORCED_SHARE, _LAST_SHARE, _EARLY_SHARE = 0.9, 0.55, 0.02
 # A round aims a little under the allowed width, since one that just misses costs another.
-_AIM = 0.95
+_AIM = 0.98
 _MIN_GROWTH, _MAX_GROWTH = 1.25, 8.0
-# Aimed shots are worth more than the ones so far, so the forecasts of these rounds are cut.
-_DISCOUNTS = {1: 0.35, 2: 0.6}
+# Aimed shots are worth more than the ones so far, so the forecasts after these rounds are cut.
+_DISCOUNTS = {1: 0.35, 2: 0.7}
 # By number of qubits: the steps that optimise a round's design. Larger gates keep a uniform one.
 _DESIGN_STEPS = {1: 12, 2: 12, 3: 2}
 # How many suspect states get a grid of their own, and the lower end's weight in the design.
-_FRAMES, _LOWER_WEIGHT = 4, 1.5
+_FRAMES, _LOWER_WEIGHT = 5, 1.5
 
 
 class ProductEstimator:
@@ -35,11 +35,10 @@ class ProductEstimator:
         self._grid = standard_grid(task.num_qubits)
         self._risk = Risk(1 - task.confidence)
         self._share = _EARLY_SHARE
+        self._strategy = Strategy()
         self._batches: list[Batch] = []
         self._analysis: Analysis | None = None
-        self._witness: tuple[Array, list[Batch]] | None = None
         self._spent = 0
-        self._limit: str | None = None
 
     @property
     def _converged(self) -> bool:
@@ -47,36 +46,38 @@ class ProductEstimator:
         return self._analysis is not None and high - low <= 2 * self._task.epsilon
 
     def ask(self, budget: int | None) -> Settings | None:
-        if self._converged or self._limit:
+        rounds_left = self._options.max_rounds - len(self._batches)
+        if self._converged or rounds_left <= 0 or not worth_a_round(budget, self._spent):
             return None
-        shots, last = self._plan()
-        if len(self._batches) + 1 == self._options.max_rounds:
-            self._limit = OUT_OF_ROUNDS
+        shots, self._share = self._plan()
         if budget is not None and budget < shots * _MIN_GROWTH:
-            shots, self._limit = budget, OUT_OF_SHOTS
-        if shots < (len(self._grid) if self._analysis is None else 1):
-            return None
-        self._share = 1.0 if self._limit else _LAST_SHARE if last else _EARLY_SHARE
-        self._choose_witness(shots)
-        return self._design(shots)
-
-    def _choose_witness(self, shots: int) -> None:
-        """Name the state on which later shots set the upper end.
-
-        A short round keeps the old one and its data. The rule reads shot numbers only: keeping
-        a witness because its counts look good would bias it.
-        """
+            shots, self._share = budget, _FORCED_SHARE
+        if rounds_left == 1:
+            self._share = _FORCED_SHARE
         if self._analysis is None:
-            return
-        if self._witness is None or shots > 0.6 * self._spent or len(self._witness[1]) >= 3:
-            self._witness = self._analysis.landscape.state, []
+            return self._uniform(shots) if shots >= len(self._grid) else None
+        self._strategy = self._next_strategy(self._analysis, shots)
+        return self._design(self._analysis, shots)
 
-    def _plan(self) -> tuple[int, bool]:
-        """The shots of the next round, and whether they should be enough."""
+    def _next_strategy(self, analysis: Analysis, shots: int) -> Strategy:
+        """Fix how the next round will be analysed, before its data exist."""
+        landscape, epsilon = analysis.landscape, self._task.epsilon
+        witness, fresh = self._strategy.witness, self._strategy.fresh
+        # A short round keeps the old witness and its data. The rule reads shot numbers only:
+        # keeping a witness because its counts look good would bias it.
+        if witness is None or shots > 0.6 * self._spent or fresh >= 3:
+            witness, fresh = landscape.state, 0
+        # Where the average is nearly as low as F_min, it gives a cheap upper end.
+        flat = landscape.average - landscape.fitted < 0.8 * epsilon
+        lean = landscape.slack() < 0.2 * epsilon
+        return Strategy(witness, fresh + 1, flat=flat, lean=lean)
+
+    def _plan(self) -> tuple[int, float]:
+        """The shots of the next round, and its share of the risk."""
         task, analysis = self._task, self._analysis
         if analysis is None:
-            usual = round(0.5 * 10 ** (task.num_qubits + 1) / task.epsilon)
-            return max(self._options.first_shots or usual, 4 * len(self._grid)), False
+            usual = round(5 * 10**task.num_qubits / task.epsilon)
+            return max(self._options.first_shots or usual, 4 * len(self._grid)), _EARLY_SHARE
         # Each end's distance from the estimate shrinks as 1 / sqrt(shots), until it is clipped.
         growth = np.geomspace(1, 1e4, 400)
         scale = analysis.rescale(self._risk.quote(_LAST_SHARE)) / np.sqrt(growth)
@@ -84,38 +85,37 @@ class ProductEstimator:
         low = np.maximum(centre - scale * (centre - analysis.lower.bound), 0)
         high = np.minimum(centre + scale * (analysis.upper.bound - centre), 1)
         needed = growth[min(np.sum(high - low > 2 * _AIM * task.epsilon), len(growth) - 1)]
-        if task.num_qubits in _DESIGN_STEPS:
+        last = needed <= (2 if len(self._batches) == 1 else 2 * _MAX_GROWTH)
+        if task.num_qubits in _DESIGN_STEPS and not self._strategy.flat:
             needed = needed**0.85 * _DISCOUNTS.get(len(self._batches), 1)
-        last = needed <= (2 if len(self._batches) == 1 else _MAX_GROWTH)
-        factor = needed if last else min(max(needed / 4, 2), 3 * _MAX_GROWTH)
-        return round(self._spent * (max(factor, _MIN_GROWTH) - 1)), bool(last)
+        factor = needed if last else np.clip(needed / 1.6, 2, 3 * _MAX_GROWTH)
+        shots = round(self._spent * (max(factor, _MIN_GROWTH) - 1))
+        return shots, _LAST_SHARE if last else _EARLY_SHARE
 
-    def _design(self, shots: int) -> Settings:
-        n, analysis = self._task.num_qubits, self._analysis
-        if analysis is None or self._witness is None or n not in _DESIGN_STEPS:
-            even = replace(self._grid, shots=apportion(shots, self._grid.shots))
-            return even.select(even.shots > 0)
+    def _uniform(self, shots: int) -> Settings:
+        even = replace(self._grid, shots=apportion(shots, self._grid.shots))
+        return even.select(even.shots > 0)
+
+    def _design(self, analysis: Analysis, shots: int) -> Settings:
+        n, witness = self._task.num_qubits, self._strategy.witness
+        if witness is None or n not in _DESIGN_STEPS:
+            return self._uniform(shots)
         grids = [self._grid]
-        landscape, witness = analysis.landscape, self._witness[0]
         if n <= 2:
             states = [witness, *analysis.lower.states[: _FRAMES - 1]]
             grids += [aligned_grid(state, self._task.unitary) for state in states]
-        lower = analysis.lower.functionals
-        upper = landscape.functionals(witness[None])
-        targets = np.concatenate([lower * (_LOWER_WEIGHT / np.sqrt(len(lower))), upper])
-        return allocate(landscape.fit, grids, targets, shots, _DESIGN_STEPS[n])
+        lower = analysis.lower.functionals * _LOWER_WEIGHT / np.sqrt(len(analysis.lower.states))
+        upper = analysis.landscape.functionals(witness[None]) * (0.2 if self._strategy.flat else 1)
+        targets = np.concatenate([lower, upper])
+        return allocate(analysis.landscape.fit, grids, targets, shots, _DESIGN_STEPS[n])
 
     def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
         self._batches.append((settings, counts))
         self._spent += int(counts.sum())
-        if self._witness is not None:
-            self._witness[1].append((settings, counts))
         risk = self._risk.spend(self._share)
-        try:
-            self._analysis = Analysis.of(self._batches, self._task.unitary, readout, risk, self._rng, self._witness)
-        except DataError:
-            if not self._limit:  # Only a batch cut short by the budget can be incomplete.
-                raise
+        self._analysis = Analysis.of(
+            self._batches, self._task.unitary, readout, risk, self._rng, self._strategy
+        )
 
     def glance(self) -> tuple[float, tuple[float, float]]:
         if self._analysis is None:
@@ -126,7 +126,8 @@ class ProductEstimator:
     def finding(self) -> Finding:
         if self._analysis is None:
             return Finding.uninformed(self._task.dim)
-        reason = NARROW_ENOUGH if self._converged else self._limit or OUT_OF_SHOTS
+        limit = OUT_OF_ROUNDS if len(self._batches) >= self._options.max_rounds else OUT_OF_SHOTS
+        reason = NARROW_ENOUGH if self._converged else limit
         found = self._analysis.finding(self._converged, reason, self._rng)
         low, high = found.interval
         if found.converged and high - low > 2 * self._task.epsilon:

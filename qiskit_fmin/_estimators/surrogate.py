@@ -13,16 +13,18 @@ from .echo import EchoScale
 # By dimension: the functions drawn from the posterior.
 _DRAWS = {2: 32, 4: 48, 8: 48, 16: 32, 32: 16}
 # The variance of degree 2 moves on a ladder, and stands as high as the log evidence tolerates.
-_RUNG, _TOLERATED = 2.0, 1.0
+_RUNG, _TOLERATED = 2.0, 0.7
 # A channel can hide a narrow dip as deep as (average infidelity) / d, which the evidence does
-# not see. The deviation of degree 2 stays above this part of it.
+# not see. The deviation of degree 2 stays above this part of it, or of a depth that matters.
 _FLOOR = 0.25
+# By dimension: the most by which a rough landscape multiplies the states of a round.
+_MORE_STATES = {2: 1, 4: 1, 8: 2, 16: 2, 32: 1}
 
 
 class Surrogate:
     """The posterior over landscapes, given `counts` (M, d) of echoes of `states` (M, d).
 
-    `width` is that of the interval so far, and `previous` the model of the round before.
+    `depth` is that of a dip which would just matter, and `previous` the last round's model.
 
     Attributes:
         mean: The posterior mean, as a form.
@@ -37,13 +39,13 @@ class Surrogate:
         counts: Array,
         scale: EchoScale,
         risk: float,
-        width: float,
+        depth: float,
         previous: "Surrogate | None",
         rng: np.random.Generator,
     ) -> None:
         self._scale, self._rng = scale, rng
         self._dim = states.shape[1]
-        level, self._posterior = self._fit(states, counts, width, previous)
+        level, self._posterior = self._fit(states, counts, depth, previous)
         self.mean: Array = self._posterior.mean() + level * np.eye(self._dim**2)
         self._least, best = minimise(self.mean, rng, num_starts=12, tolerance=1e-8)
         self.bound, self.margin, self._suspects = self._lower_end(best, risk)
@@ -62,7 +64,7 @@ class Surrogate:
         return evaluate(self.mean, states), self._posterior.deviations(states)
 
     def _fit(
-        self, states: Array, counts: Array, width: float, previous: "Surrogate | None"
+        self, states: Array, counts: Array, depth: float, previous: "Surrogate | None"
     ) -> tuple[float, Posterior]:
         """The level that the prior is centred on, and the posterior about it."""
         d, shots = self._dim, counts.sum(axis=1)
@@ -77,7 +79,7 @@ class Surrogate:
         if previous is not None:
             rough, average = evaluate(previous.mean, states), haar_average(previous.mean)
             quadratic = min(previous._posterior.prior.quadratic, ceiling)
-        floor = (_FLOOR * min((max(1 - average, 0) + 4 / total) / d, 1.5 * width)) ** 2
+        floor = (_FLOOR * min((max(1 - average, 0) + 4 / total) / d, depth)) ** 2
         doubt = np.clip(1 / shots, 1 / total, 2 * d * d / total) + abs(min(level, infidelity)) / 10
 
         def given(expected: Array, quadratic: float) -> Posterior:
@@ -109,12 +111,12 @@ class Surrogate:
         the prior expects. The lowest pointwise bound covers one deep state, however unexpected.
         Both are set stricter than `risk`, because the run stops when they look good.
         """
-        posterior, z = self._posterior, z_score(risk / 4)
+        posterior, z = self._posterior, z_score(risk / 8)
         errors = posterior.draw_errors(_DRAWS[self._dim], self._rng)
         starts = haar_states((len(errors), 3), self._dim, self._rng)
         starts[:, 0] = best
         minima, drawn = lowest(*descend(self.mean + errors, starts, 1e-6, max_steps=15))
-        quantile = minima.mean() - z_score(risk / 2) * minima.std(ddof=1)
+        quantile = minima.mean() - z_score(risk / 1.5) * minima.std(ddof=1)
 
         suspects = np.vstack([best, drawn])
         means, spreads = self.predict(suspects)
@@ -124,12 +126,21 @@ class Surrogate:
         return float(min(bounds.min(), quantile)), margin, np.vstack([suspects, deep])
 
     def design(self, size: int, shots: int, depth: float) -> tuple[Array, Array]:
-        """`size` states and their shares of `shots`, to exclude `depth` under the mean's minimum.
+        """`size` or more states and their shares of `shots`, to exclude `depth` under the mean's minimum.
 
         The pool holds the suspects and mixtures of them. The shares minimise the suspects'
         variances, each relative to its height over the level to exclude.
         """
         rng, suspects = self._rng, self._suspects
+        if self._least < self.spread / 2:
+            # The lower end rests at 0, and only a better state can narrow the interval.
+            suspects = self.state + 0.4 * haar_states((len(suspects),), self._dim, rng)
+            suspects /= np.linalg.norm(suspects, axis=1, keepdims=True)
+        # More shots on a state tell little once its noise is under the landscape's roughness.
+        rough = (
+            shots * self._posterior.prior.quadratic / self._scale.shot_variance(self.fidelity, 0.05)
+        )
+        size = int(np.clip(2 * rough, size, _MORE_STATES[self._dim] * size))
         near, other = suspects[rng.integers(len(suspects), size=(2, 2 * size))]
         phase, weight, reach = rng.random((3, 2 * size, 1))
         stray = haar_states((2 * size,), self._dim, rng) * reach

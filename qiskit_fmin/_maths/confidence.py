@@ -1,12 +1,13 @@
 """Confidence bounds that the estimators share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtr, ndtri
 
 from .._arrays import Array
+from .._settings import Batch, Settings
 from .minimum import descend, evaluate
 
 
@@ -47,11 +48,15 @@ def z_score(risk: float, angle: float = 0.0) -> float:
     return float(brentq(excess, plain - 0.01, plain + 3))
 
 
-def homogeneity(counts: Array, groups: Array) -> float:
-    """The p-value that the rows of `counts` within each of `groups` share one distribution.
+def drift_chance(batches: Sequence[Batch]) -> float:
+    """The p-value that each repeated setting of `batches` kept one distribution of outcomes.
 
     Pearson's test. Outcomes too rare for it are left out, which makes it conservative.
     """
+    settings = Settings.joined([settings for settings, _ in batches])
+    pairs = settings.prep_index * len(settings.measures) + settings.measure_index
+    groups = np.unique(pairs, return_inverse=True)[1]
+    counts = np.vstack([counts for _, counts in batches])
     shots = counts.sum(axis=1, keepdims=True)
     pooled = np.zeros((groups.max(initial=0) + 1, counts.shape[1]))
     np.add.at(pooled, groups, counts)

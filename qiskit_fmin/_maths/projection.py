@@ -46,7 +46,9 @@ class _DualPoint:
     def newton_step(self) -> Array:
         """Solve with the generalised Hessian, of which only the positive rows are not zero."""
         d, rank = len(self.multiplier), self.root.shape[1]
-        vectors = self.vectors.astype(np.complex64) if len(self.values) >= _ROUGH_SIZE else self.vectors
+        vectors = (
+            self.vectors.astype(np.complex64) if len(self.values) >= _ROUGH_SIZE else self.vectors
+        )
         kept = np.ascontiguousarray(vectors[:, -rank:]).reshape(d, -1)
         adjoint = vectors.conj().T
         top, rest = self.values[-rank:], self.values[:-rank, None]

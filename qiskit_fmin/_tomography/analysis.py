@@ -60,8 +60,24 @@ def _order_warnings(ptm: Array, unitary: Array, noise: float) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
+class Strategy:
+    """Choices that narrow an interval, and are valid because earlier data made them.
+
+    Attributes:
+        witness: A state for the upper end, chosen before the last `fresh` batches ran.
+        flat: Expect the average fidelity to give the upper end, and so risk more on the lower.
+        lean: Take the lower end from the leading Kraus operator alone.
+    """
+
+    witness: Array | None = None
+    fresh: int = 0
+    flat: bool = False
+    lean: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Analysis:
-    """A fit with both ends of its interval, each of which fails with chance `risk` / 2."""
+    """A fit with both ends of its interval, which misses F_min with chance `risk` at most."""
 
     unitary: Array
     landscape: Landscape
@@ -77,18 +93,21 @@ class Analysis:
         readout: Readout | None,
         risk: float,
         rng: np.random.Generator,
-        witness: tuple[Array, Sequence[Batch]] | None = None,
+        strategy: Strategy | None = None,
     ) -> "Analysis":
-        """Analyse `batches`. Raises DataError if they are not informationally complete.
-
-        A `witness` is a state, and those of the batches that ran after it was chosen.
-        """
+        """Analyse `batches`. Raises DataError if they are not informationally complete."""
+        strategy = strategy or Strategy()
         landscape = Landscape(LinearFit(batches, readout), unitary, rng)
         fresh = None
-        if witness is not None:
+        if strategy.witness is not None:
             with suppress(DataError):  # A small batch alone may be incomplete.
-                fresh = witness[0], LinearFit(witness[1], readout, landscape.fit.physical)
-        ends = landscape.lower(risk / 2), landscape.upper(risk / 2, fresh)
+                later = LinearFit(batches[-strategy.fresh :], readout, landscape.fit.physical)
+                fresh = strategy.witness, later
+        below, average = (0.8, 0.5) if strategy.flat else (0.5, 0.05)
+        ends = (
+            landscape.lower(risk * below, strategy.lean),
+            landscape.upper(risk * (1 - below), average, fresh),
+        )
         return cls(unitary, landscape, *ends, risk)
 
     def rescale(self, risk: float) -> float:
@@ -117,7 +136,8 @@ class Analysis:
         d = len(self.unitary)
         inverted = landscape.to_form(fit.inversion)
         details = {
-            "linear_process_fidelity": float(np.einsum("iijj", inverted.reshape((d,) * 4)).real) / d**2,
+            "linear_process_fidelity": float(np.einsum("iijj", inverted.reshape((d,) * 4)).real)
+            / d**2,
             "linear_inversion": minimise(inverted, rng)[0],
             "nearest_channel": minimise(landscape.to_form(choi_to_ptm(fit.nearest)), rng)[0],
             "fitted_channel": landscape.fitted,
@@ -135,7 +155,7 @@ class Analysis:
                 f"{stages[1]:.4f}. The interval was widened to hold both, and its confidence is "
                 "not assured. Look for drift, or errors in preparation and measurement."
             )
-        average = float(np.clip(average_fidelity(unitary_ptm(self.unitary).T @ fit.ptm), 0, 1))
+        average = float(np.clip(landscape.average, 0, 1))
         return Finding(
             fidelity,
             (low, high),

@@ -13,7 +13,7 @@ from .fit import WEIGHT_FLOOR, LinearFit
 from .solvers import dense_solver
 
 # Settings that would get less than this part of an equal share are not worth a circuit.
-_NEGLIGIBLE = 0.2
+_NEGLIGIBLE = 0.1
 
 
 def standard_grid(num_qubits: int, shots: int = 1) -> Settings:
@@ -40,7 +40,9 @@ def aligned_grid(state: Array, unitary: Array) -> Settings:
     return Settings.grid(preps, product_table(outputs, n), 1)
 
 
-def allocate(fit: LinearFit, grids: Sequence[Settings], targets: Array, shots: int, steps: int) -> Settings:
+def allocate(
+    fit: LinearFit, grids: Sequence[Settings], targets: Array, shots: int, steps: int
+) -> Settings:
     """Share `shots` among the settings of `grids`, to minimise the variances of `targets` in sum.
 
     Each of the `steps` scales a setting's share by how much one more shot there would help: the
@@ -52,9 +54,11 @@ def allocate(fit: LinearFit, grids: Sequence[Settings], targets: Array, shots: i
     edges = np.cumsum([len(grid) for grid in grids])
     share = np.full(edges[-1], shots / edges[-1])
     gains = [1 / (p + WEIGHT_FLOOR / (share[0] + 1)) for p in chances]
-    for _ in range(steps):
-        spent = [block.shots for block in fit.blocks] + np.split(share[:, None], edges[:-1])
-        solve = dense_solver(blocks, [n * gain for n, gain in zip(spent, gains, strict=True)])
+    solve = fit.solve
+    for step in range(steps):
+        if step:
+            spent = [block.shots for block in fit.blocks] + np.split(share[:, None], edges[:-1])
+            solve = dense_solver(blocks, [n * gain for n, gain in zip(spent, gains, strict=True)])
         duals = solve(targets)
         worth = [
             ((block.forward(duals) ** 2).sum(axis=0) * gain).sum(axis=1)

@@ -1,6 +1,6 @@
 """An interval for F_min from a linear fit. docs/methods.md derives both ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from .fit import LinearFit
 
 # By number of qubits: simulated errors, and states on which the lower bound is refined.
 _DRAWS = {1: 64, 2: 64, 3: 48, 4: 24, 5: 12}
-_REFINED = {1: 4, 2: 4, 3: 4, 4: 2, 5: 1}
+_REFINED = {1: 4, 2: 4, 3: 2, 4: 2, 5: 1}
 # More blur picks worse states, and less makes the value measured at them noisier.
 _BLUR = 0.8
-_AVERAGE_SHARE = 0.1
+# The share of the lower end's risk that goes to its bound from the average fidelity.
+_CRUDE_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class Landscape:
 
     Attributes:
         fitted, state: The minimum under the CPTP fit, and where it lies.
+        average: The unbiased average fidelity.
         noise: Simulated errors, as forms (B, d^2, d^2).
         misfits: The misfit that each simulated error leaves.
     """
@@ -70,6 +72,7 @@ class Landscape:
         self._num_qubits = self._dim.bit_length() - 1
         self._ideal = unitary_ptm(unitary)
         self.form = self.to_form(fit.ptm)
+        self.average = float(np.vdot(self._average(), fit.ptm))
         errors, self.misfits = fit.draw(_DRAWS[self._num_qubits], rng)
         self.noise = self.to_form(errors)
         physical = self.to_form(fit.physical)
@@ -96,6 +99,11 @@ class Landscape:
         half = column[..., :, None] * lead.conj()
         return keep * forms + (1 - keep) * (half + half.conj().swapaxes(-1, -2))
 
+    def slack(self) -> float:
+        """How much the fullest discount lowers the minimum of the CPTP fit."""
+        lean = self._discounted(self.to_form(self.fit.physical), 0)
+        return self.fitted - minimise(lean, self._rng, num_starts=12, tolerance=1e-7)[0]
+
     def functionals(self, states: Array, keep: float = 1.0) -> Array:
         """The matrices (S, d^2, d^2) whose inner products with a PTM are the states' fidelities."""
         vectors = doubled(states)
@@ -108,17 +116,32 @@ class Landscape:
             starts[:, 0] = guide
         return lowest(*descend(forms, starts, 1e-6, max_steps=20))[1]
 
-    def lower(self, risk: float) -> LowerEnd:
-        """A bound under F_min that fails with chance `risk` at most."""
+    def _average(self) -> Array:
+        """The functional of the average fidelity."""
+        d = self._dim
+        average = self._ideal[None] / (d * (d + 1))
+        average[0, 0, 0] += 1 / (d + 1)
+        return average
+
+    def lower(self, risk: float, lean: bool) -> LowerEnd:
+        """A bound under F_min that fails with chance `risk` at most.
+
+        It is the best over several discounts, and pays for the choice; `lean` takes the fullest.
+        """
         keeps, angle = [1.0], 0.0
-        if self._leading is not None:
-            keeps = [1.0, 0.5, 0.0]
+        if self._leading is not None and lean:
+            keeps = [0.0]
+        elif self._leading is not None:
+            keeps = [0.0, 0.5, 1.0]
             pair = np.concatenate([self.functionals(self.state[None], keep) for keep in (0, 1)])
             variance, _, covariance = self.fit.errors(pair)
             cosine = np.vdot(pair[0], covariance[1]) / np.sqrt(variance.prod())
             angle = float(np.arccos(np.clip(cosine, -1, 1)))
-        z = z_score(risk, angle)
-        return max((self._lower(keep, z) for keep in keeps), key=lambda end: end.bound)
+        z = z_score(risk * (1 - _CRUDE_SHARE), angle)
+        best = max((self._lower(keep, z) for keep in keeps), key=lambda end: end.bound)
+        # No state's infidelity exceeds d + 1 times the average. This wins for near-perfect gates.
+        average = -_measured(self.fit, -self._average(), risk * _CRUDE_SHARE).bound
+        return replace(best, bound=max(best.bound, 1 - (self._dim + 1) * max(1 - average, 0)))
 
     def _lower(self, keep: float, z: float) -> LowerEnd:
         form, noise = self._discounted(self.form, keep), self._discounted(self.noise, keep)
@@ -143,17 +166,15 @@ class Landscape:
         values = np.maximum(values + simplex_shift(values, self._dim)[:, None], 0)
         return (vectors * values[:, None, :]) @ vectors.conj().swapaxes(1, 2)
 
-    def upper(self, risk: float, fresh: tuple[Array, LinearFit] | None = None) -> End:
+    def upper(self, risk: float, share: float, fresh: tuple[Array, LinearFit] | None) -> End:
         """A bound over F_min that fails with chance `risk` at most.
 
+        `share` of the risk goes to the bound from the average fidelity.
         `fresh` is a state with a fit of data that played no part in choosing it.
         """
         # The average is known far better than any one state, and wins where all are alike.
-        d = self._dim
-        average = self._ideal[None] / (d * (d + 1))
-        average[0, 0, 0] += 1 / (d + 1)
-        flat = _measured(self.fit, average, risk * _AVERAGE_SHARE)
-        risk *= 1 - _AVERAGE_SHARE
+        flat = _measured(self.fit, self._average(), risk * share)
+        risk *= 1 - share
         if fresh is None:
             worst = self._upper(risk)
         else:

@@ -4,9 +4,10 @@ A solver maps right-hand sides (B, d^2, d^2) to solutions with a zero first row.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError, cho_factor, cho_solve, get_blas_funcs
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._arrays import Array
@@ -34,25 +35,36 @@ def probe_error(blocks: Sequence[Block], weights: Sequence[Array], solve: Solver
     return (probe - solve(normal_product(blocks, weights, probe)))[0]
 
 
-def _factored(blocks: Sequence[Block], weights: Sequence[Array], dtype: type, ridge: float) -> Solver:
+def _factored(
+    blocks: Sequence[Block], weights: Sequence[Array], dtype: type, ridge: float
+) -> Solver:
     size = blocks[0].inputs.shape[1]
     rows = size - 1
     normal: Array = np.zeros((rows, size, rows, size), dtype)
-    for block, cells in zip(blocks, weights, strict=True):
-        for inputs, grams in block.output_grams(cells):
-            inputs, grams = inputs.astype(dtype), grams[:, 1:, 1:].astype(dtype)
-            pairs = (inputs[:, :, None] * inputs[:, None, :]).reshape(len(inputs), -1)
-            for i in range(rows):  # The factorisation reads one triangle only.
-                normal[i, :, i:] += (grams[:, i, i:].T @ pairs).reshape(-1, size, size).swapaxes(0, 1)
+    chunks = (chunk for b, w in zip(blocks, weights, strict=True) for chunk in b.output_grams(w))
+    # Small chunks are joined, since each pass over the matrix costs as much as its arithmetic.
+    while group := list(islice(chunks, 8)):
+        inputs = np.concatenate([inputs for inputs, _ in group], dtype=dtype)
+        grams = np.concatenate([grams[:, 1:, 1:] for _, grams in group], dtype=dtype)
+        pairs = (inputs[:, :, None] * inputs[:, None, :]).reshape(len(inputs), -1)
+        for i in range(rows):  # The factorisation reads one triangle only.
+            normal[i, :, i:] += (grams[:, i, i:].T @ pairs).reshape(-1, size, size).swapaxes(0, 1)
     matrix = normal.reshape(rows * size, -1)
     diagonal = matrix.diagonal()
     np.fill_diagonal(matrix, diagonal * (1 + ridge) + ridge**2 * diagonal.max())
     factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    trsv = get_blas_funcs("trsv", dtype=dtype)
 
     def solve(rhs: Array) -> Array:
         flat = rhs[:, 1:].reshape(len(rhs), -1).astype(dtype)
         solution = np.zeros(rhs.shape)
-        solution[:, 1:] = cho_solve(factor, flat.T, check_finite=False).T.reshape(-1, rows, size)
+        if len(rhs) <= 2:  # BLAS is much quicker with a vector than with a thin matrix.
+            flat = np.array(
+                [trsv(factor[0], trsv(factor[0], b, lower=1), lower=1, trans=1) for b in flat]
+            )
+        else:
+            flat = cho_solve(factor, flat.T, check_finite=False).T
+        solution[:, 1:] = flat.reshape(-1, rows, size)
         return solution
 
     return solve

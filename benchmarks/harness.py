@@ -1,0 +1,52 @@
+"""Run many cases in worker processes, keeping each result so that a rerun resumes."""
+
+import json
+import multiprocessing
+import os
+import resource
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+RUNS = Path(__file__).parent / "runs"
+Row = dict[str, Any]
+
+
+def stored(name: str) -> list[Row]:
+    """The finished cases of the benchmark `name`."""
+    path = RUNS / f"{name}.jsonl"
+    lines = path.read_text().splitlines() if path.exists() else []
+    return [json.loads(line) for line in lines if line.endswith("}")]
+
+
+def _timed(work: Callable[..., Row], case: Row) -> Row:
+    start = time.process_time()
+    found = work(**case)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return {"case": case, "seconds": time.process_time() - start, "peak_gb": peak, **found}
+
+
+def run_all(name: str, work: Callable[..., Row], cases: Iterable[Row], workers: int) -> list[Row]:
+    """``work(**case)`` for each case not stored yet, on one thread each. Returns the cases' rows."""
+    cases = list(cases)
+    done = {json.dumps(row["case"]) for row in stored(name)}
+    todo = [case for case in cases if json.dumps(case) not in done]
+    RUNS.mkdir(exist_ok=True)
+    if workers and todo:
+        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+            os.environ[variable] = "1"
+        with multiprocessing.get_context("spawn").Pool(workers) as pool:
+            for row in pool.imap_unordered(partial(_timed, work), todo):
+                with (RUNS / f"{name}.jsonl").open("a") as file:
+                    file.write(json.dumps(row) + "\n")
+    rows = {json.dumps(row["case"]): row for row in stored(name)}
+    return [rows[key] for case in cases if (key := json.dumps(case)) in rows]
+
+
+def print_table(header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a Markdown table."""
+    for cells in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |")
+    print()

@@ -1,0 +1,130 @@
+"""One parameterised circuit for each kind of setting: prepare, apply the gate, measure."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import UnitaryGate
+from scipy.linalg import null_space
+
+from .._arrays import Array
+from .._maths.pauli import PAULIS
+from .._settings import TETRAHEDRON, Settings
+from .angles import bloch_angles, product_circuit, state_angles, state_circuit
+
+#: The name of the classical register of every circuit.
+REGISTER = "c"
+
+
+class Compiler(Protocol):
+    """Fits circuits to a backend.
+
+    Attributes:
+        qubits: The physical qubits: the gate's, then any ancillas that may be used.
+        width: The number of qubits of a finished circuit.
+        block: The gate under test, compiled once, on qubits 0 to n - 1.
+    """
+
+    qubits: tuple[int, ...]
+    width: int
+    block: QuantumCircuit
+
+    def helper(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Compile a preparation or a change of basis, without permuting its qubits."""
+
+    def check(self, circuit: QuantumCircuit) -> None:
+        """Raise unless the backend can run the finished `circuit` as it stands."""
+
+
+def _tetrahedron_circuit(n: int) -> QuantumCircuit:
+    """Naimark's dilation: qubit q and its ancilla n + q end in the state numbered by the outcome."""
+    kets = np.linalg.eigh(np.tensordot(TETRAHEDRON, PAULIS[1:], 1))[1][:, :, 1]
+    isometry = kets.conj() / np.sqrt(2)
+    dilation = UnitaryGate(np.hstack([isometry, null_space(isometry.conj().T)]))
+    circuit = QuantumCircuit(2 * n)
+    for q in range(n):
+        circuit.append(dilation, [q, n + q])
+    return circuit
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A circuit without its measurements (`body`), with them, and the qubit behind each bit."""
+
+    body: QuantumCircuit
+    circuit: QuantumCircuit
+    measured: tuple[int, ...]
+
+
+def _parameters(prefix: str, count: int) -> list[Parameter]:
+    # A circuit orders its parameters by name, and these names sort as `bindings` does.
+    return [Parameter(f"{prefix}{index:02d}") for index in range(count)]
+
+
+def bindings(settings: Settings) -> Array:
+    """The values (S, parameters) of the template's parameters: the input's, then the output's."""
+    to_angles = bloch_angles if settings.prep_kind == "product" else state_angles
+    inputs = to_angles(settings.preps)[settings.prep_index]
+    if settings.measure_kind == "tetrahedron":
+        return inputs
+    to_angles = bloch_angles if settings.measure_kind == "axes" else state_angles
+    return np.hstack([inputs, to_angles(settings.measures)[settings.measure_index]])
+
+
+class Templates:
+    """The templates of one gate on one backend, each built once.
+
+    The transpiler would drop, merge or permute the gate under test, barriers or no. So the parts
+    are compiled apart, and the gate's block is spliced in untouched.
+    """
+
+    def __init__(self, compiler: Compiler) -> None:
+        self.compiler = compiler
+        self._built: dict[tuple[str, str, bool], Template] = {}
+
+    def get(self, settings: Settings) -> Template:
+        """The template for `settings`."""
+        key = settings.prep_kind, settings.measure_kind, settings.with_gate
+        if key not in self._built:
+            self._built[key] = self._build(*key)
+        return self._built[key]
+
+    def _build(self, prep_kind: str, measure_kind: str, with_gate: bool) -> Template:
+        compiler = self.compiler
+        n = compiler.block.num_qubits
+
+        def preparation(product: bool, prefix: str) -> QuantumCircuit:
+            if product:
+                return product_circuit(_parameters(prefix, 2 * n))
+            return state_circuit(_parameters(prefix, 2 ** (n + 1) - 2))
+
+        own = measured = compiler.qubits[:n]
+        if measure_kind == "tetrahedron":
+            rotation = _tetrahedron_circuit(n)
+            measured = tuple(compiler.qubits[q + shift] for q in range(n) for shift in (0, n))
+        else:
+            rotation = preparation(measure_kind == "axes", "out").inverse()
+        width = max(compiler.width, max(measured) + 1)
+        registers = QuantumRegister(width, "q"), ClassicalRegister(len(measured), REGISTER)
+        body = QuantumCircuit(*registers, name=f"fmin_{prep_kind}_{measure_kind}")
+        body.compose(compiler.helper(preparation(prep_kind == "product", "in")), own, inplace=True)
+        body.barrier(own)
+        if with_gate:
+            body.compose(compiler.block, own, inplace=True)
+            body.barrier(own)
+        body.compose(compiler.helper(rotation), compiler.qubits[: len(measured)], inplace=True)
+        body.global_phase = 0
+        circuit = body.copy()
+        circuit.measure(measured, range(len(measured)))
+        compiler.check(circuit)
+        return Template(body, circuit, measured)
+
+    def circuits(self, settings: Settings) -> list[QuantumCircuit]:
+        """One bound circuit for each setting, with its shots in ``metadata["shots"]``."""
+        template = self.get(settings).circuit
+        circuits = [template.assign_parameters(values) for values in bindings(settings)]
+        for circuit, shots in zip(circuits, settings.shots.tolist(), strict=True):
+            circuit.metadata = {"shots": shots, "with_gate": settings.with_gate}
+        return circuits

@@ -1,0 +1,113 @@
+"""Circuits on Aer, at a cost that follows the settings and not the shots.
+
+Aer saves each circuit's outcome probabilities, and a multinomial draws the counts. That has the
+distribution of Aer's own sampling.
+"""
+
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_aer import AerError, AerSimulator
+from qiskit_aer.library import SaveProbabilities
+
+from .._arrays import Array
+from .._circuits.for_hardware import HardwareCompiler
+from .._circuits.for_simulator import SimulatorCompiler
+from .._circuits.templates import Template, Templates, bindings
+from .._errors import DeviceError
+from .._inputs.gates import GateUnderTest
+from .._maths.pauli import kron_apply
+from .._settings import Settings
+from . import noise_models
+from .base import Device, Handle, digest
+from .jobs import Job
+
+# Aer holds a result object for each binding, so large batches go in parts.
+_CHUNK = 2048
+
+
+class AerDevice(Device):
+    """An AerSimulator. One with a coupling map stands for a chip, and is compiled for like one."""
+
+    def __init__(self, gate: GateUnderTest, backend: Any, qubits: tuple[int, ...]) -> None:
+        self.name, self.qubits = backend.name, qubits
+        model = backend.options.get("noise_model")
+        configuration = backend.configuration()
+        self.noisy_helpers = bool(configuration.coupling_map) or backend._from_backend
+        compiler: HardwareCompiler | SimulatorCompiler
+        if self.noisy_helpers:
+            compiler = HardwareCompiler(gate, backend.target, qubits)
+        else:
+            noisy = model.noise_instructions if model else ()
+            native = {*configuration.basis_gates} & {*AerSimulator._BASIS_GATES["density_matrix"]}
+            compiler = SimulatorCompiler(gate, qubits, native, noisy)
+        self.templates = Templates(compiler)
+        self._model = model = noise_models.restricted(model, compiler.qubits)
+        self.misreads = any(
+            noise_models.measurement_error(model, q) is not None
+            or not np.array_equal(noise_models.readout_matrix(model, q), np.eye(2))
+            for q in compiler.qubits
+        )
+        touched = (
+            noise_models.touches(
+                model,
+                item.operation.label or item.name,
+                tuple(qubits[compiler.block.find_bit(q).index] for q in item.qubits),
+            )
+            for item in compiler.block.data
+        )
+        if noise_models.has_gate_errors(model) and not gate.noisy and not any(touched):
+            self.warnings = (
+                "The noise model has no error for this gate on these qubits, so a perfect gate "
+                "was measured. Check the gate's name or label, and physical_qubits.",
+            )
+        self._simulator = AerSimulator(
+            method="density_matrix",
+            noise_model=model,
+            max_parallel_threads=backend.options.get("max_parallel_threads"),
+        )
+        self._simulator.set_max_qubits(max(compiler.qubits) + compiler.width)
+        self._saving: dict[Template, QuantumCircuit] = {}
+
+    def _saving_circuit(self, template: Template) -> QuantumCircuit:
+        if template not in self._saving:
+            circuit = self._saving[template] = template.body.copy()
+            for qubit in template.measured:
+                if (error := noise_models.measurement_error(self._model, qubit)) is not None:
+                    circuit.append(error.to_quantumchannel().to_instruction(), [qubit])
+            circuit.append(SaveProbabilities(len(template.measured)), template.measured)
+        return self._saving[template]
+
+    def _saved(self, circuit: QuantumCircuit, values: Array) -> list[Array]:
+        binds = dict(zip(circuit.parameters, values.T.tolist(), strict=True))
+        try:
+            result = self._simulator.run(
+                circuit, parameter_binds=[binds], shots=1, seed_simulator=0
+            ).result()
+        except AerError as error:
+            raise DeviceError(
+                f"Aer cannot run the gate: {error.message}. Pass standard gates."
+            ) from None
+        if not result.success:
+            raise DeviceError(f"Aer cannot run the gate: {result.status}. Pass standard gates.")
+        return [each.data.probabilities for each in result.results]
+
+    def probabilities(self, settings: Settings) -> Array:
+        """The exact chances (S, outcomes), readout error included."""
+        template = self.templates.get(settings)
+        circuit = self._saving_circuit(template)
+        values, rows = np.unique(bindings(settings), axis=0, return_inverse=True)
+        parts = np.array_split(values, -(-len(values) // _CHUNK))
+        chances = np.array([row for part in parts for row in self._saved(circuit, part)])
+        readout = [noise_models.readout_matrix(self._model, q) for q in template.measured]
+        chances = np.maximum(kron_apply(readout[::-1], chances), 0)
+        return (chances / chances.sum(axis=1, keepdims=True))[rows.ravel()]
+
+    def submit(self, job: Job, seed: int, tag: str) -> Handle:
+        rng = np.random.default_rng(seed)
+        batches = [piece.settings for piece in job.pieces]
+        return Handle(lambda: [rng.multinomial(b.shots, self.probabilities(b)) for b in batches])
+
+    def fingerprint(self) -> str:
+        return digest(noise_models.contents(self._model, self.qubits))

@@ -1,0 +1,83 @@
+"""What the run loop needs from a device."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from .._circuits.templates import Templates
+from .jobs import Job, Limits
+
+
+@dataclass(frozen=True)
+class Handle:
+    """A submitted job. `id` is None if it cannot outlive this process.
+
+    `counts` waits, and gives an array for each of the job's pieces. `status` is the name of the
+    job's state, such as ``"ERROR"``.
+    """
+
+    counts: Callable[[], list[Array]]
+    id: str | None = None
+    status: Callable[[], str] = lambda: ""
+    cancel: Callable[[], object] = lambda: None
+
+
+class Device(ABC):
+    """Runs jobs for one gate on one backend.
+
+    Attributes:
+        name: The backend's name.
+        qubits: The physical qubits of the gate.
+        templates: The circuits that stand for the settings.
+        limits: The rules for jobs, or None if every setting may have its own number of shots.
+        paid: Whether shots cost anything.
+        queued: Whether a job goes to a service, and so may exist without this process knowing.
+        misreads: Whether measurements have errors.
+        noisy_helpers: Whether the gates that prepare and measure states have errors.
+        warnings: What the user should know about this set-up.
+    """
+
+    name: str
+    qubits: tuple[int, ...]
+    templates: Templates
+    limits: Limits | None = None
+    paid = queued = misreads = noisy_helpers = False
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def submit(self, job: Job, seed: int, tag: str) -> Handle:
+        """Start `job`. A simulator draws from `seed` alone, and a service files it under `tag`."""
+
+    def retrieve(self, job: Job, job_id: str) -> Handle | None:
+        """A job submitted earlier, or None if this device cannot fetch jobs."""
+        return None
+
+    def search(self, tag: str) -> list[str] | None:
+        """The ids of the jobs filed under `tag`, or None if this device cannot tell."""
+        return None
+
+    def fingerprint(self) -> str:
+        """Tells simulators of one name apart, so that a journal is not resumed on other noise."""
+        return ""
+
+    def secrets(self) -> list[str]:
+        """Credentials that must not reach a message."""
+        return []
+
+
+def digest(parts: Iterable[object]) -> str:
+    """A short hash of strings and arrays, blind to rounding error."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            # The odd offset keeps round numbers away from the edges of the rounding.
+            hashed.update(
+                np.floor(part.astype(complex).ravel().view(float) * 1e7 + 0.318).tobytes()
+            )
+        else:
+            hashed.update(f"{part};".encode())
+    return hashed.hexdigest()[:16]

@@ -1,0 +1,98 @@
+"""``gfm``: gradient-free minimisation over direct fidelity estimates (Lu et al., section II)."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Array
+from .._maths.pauli import state_paulis
+from .._readout import Readout
+from .._settings import Settings
+from .base import OUT_OF_SHOTS, Finding, Task
+from .descent import Descent
+from .dtfe import PauliPlan
+from .options import GFMOptions
+
+# The most of a budget that is held back for the fresh shots at the end.
+_RESERVE = 0.2
+
+
+class GFMEstimator:
+    """Several descents, then fresh shots on the best state.
+
+    The best of noisy values is biased low, so the fresh shots give the reported fidelity and the
+    upper end. A local search proves no lower end.
+    """
+
+    def __init__(self, task: Task, options: GFMOptions, rng: np.random.Generator) -> None:
+        self._task, self._options, self._rng = task, options, rng
+        self._descents = [Descent(task, options, rng)]
+        self._tail = math.sqrt(-2 * math.log(1 - task.confidence))
+        self._reserve: int | None = None
+        self._closing = self._starved = False
+        self._fresh: tuple[float, float] | None = None
+
+    def _best(self) -> tuple[float, Array] | None:
+        # A descent cut short has noisy values, and counts only if there is no other.
+        done = [each for each in self._descents if each.finished] or self._descents
+        return min((each.best for each in done if each.best), key=lambda b: b[0], default=None)
+
+    def _fresh_shots(self, norm: float) -> int:
+        """The shots for a margin of epsilon / 2, when the Paulis' weights sum to `norm`."""
+        return math.ceil((2 * self._tail * norm / self._task.epsilon) ** 2) + self._task.dim**2
+
+    def ask(self, budget: int | None) -> Settings | None:
+        task, options = self._task, self._options
+        if self._closing:
+            return None
+        if self._reserve is None and budget is not None:
+            self._reserve = min(self._fresh_shots(math.sqrt(task.dim)), int(_RESERVE * budget))
+        if self._descents[-1].finished and len(self._descents) < options.restarts:
+            self._descents.append(Descent(task, options, self._rng))
+        if not (descent := self._descents[-1]).finished:
+            states = descent.states()
+            self._plan = PauliPlan.sampled(
+                states, task.unitary, descent.eta, options.delta, self._rng
+            )
+            if budget is None or self._plan.settings.total_shots <= budget - (self._reserve or 0):
+                return self._plan.settings
+            self._starved = True
+        return self._close(budget)
+
+    def _close(self, budget: int | None) -> Settings | None:
+        self._closing = True
+        if (best := self._best()) is None:
+            return None
+        unitary = self._task.unitary
+        shots = self._fresh_shots(np.abs(state_paulis(unitary @ best[1])[1:]).sum() / len(unitary))
+        if budget is not None and budget < shots:
+            shots, self._starved = budget, True
+        if shots < len(unitary) ** 2:
+            return None
+        self._plan = PauliPlan.fixed(best[1], unitary, shots)
+        return self._plan.settings
+
+    def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
+        if self._closing:
+            value = float(self._plan.fidelities(counts, readout)[0])
+            self._fresh = value, value + self._tail * self._plan.deviation(counts, readout)
+        else:
+            self._descents[-1].advance(self._plan.fidelities(counts, readout))
+
+    def glance(self) -> tuple[float, tuple[float, float]]:
+        best = self._best()
+        value, high = np.clip(self._fresh or (best[0] if best else 0.5, 1.0), 0, 1).tolist()
+        return value, (0.0, high)
+
+    def finding(self) -> Finding:
+        if (best := self._best()) is None:
+            return Finding.uninformed(self._task.dim)
+        settled = sum(each.settled for each in self._descents)
+        reason = f"{settled} of {self._options.restarts} descents met the gradient and range rule"
+        return Finding(
+            *self.glance(),
+            best[1],
+            converged=settled > 0 and not self._starved,
+            stop_reason=OUT_OF_SHOTS if self._starved else reason,
+            details={"best_of_last_generation": best[0]},
+        )

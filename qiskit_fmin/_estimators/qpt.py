@@ -1,0 +1,111 @@
+"""``qpt``: fidelity estimation by tetrahedron process tomography (Lu et al., section III)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from .._maths.inversion import invert_tetrahedron
+from .._maths.minimum import minimise
+from .._maths.pauli import ptm_to_choi, unitary_ptm
+from .._maths.projection import nearest_cptp
+from .._readout import Readout
+from .._settings import TETRAHEDRON, Settings, product_table
+from .._tomography.analysis import Analysis
+from .base import OUT_OF_ROUNDS, OUT_OF_SHOTS, Finding, Task, worth_a_round
+from .options import QPTOptions
+
+SETTLED = "the error bar is under 2 epsilon and the estimate has stopped changing"
+
+
+class QPTEstimator:
+    """Invert, project, minimise; double the data until the estimate settles.
+
+    The fidelity is the paper's. The interval comes from the same counts, as in `analyze`.
+    """
+
+    def __init__(self, task: Task, options: QPTOptions, rng: np.random.Generator) -> None:
+        self._task, self._options, self._rng = task, options, rng
+        n = task.num_qubits
+        if options.measurement == "axes" and n > 4:
+            raise InputError(
+                f"Without ancillas, QPT of {n} qubits has {16**n} settings; the limit is 4 qubits. "
+                "Use measurement='ancilla' or method='bayes'."
+            )
+        states = product_table(TETRAHEDRON, n)
+        self._grid = Settings.grid(states, states if options.measurement == "axes" else None, 1)
+        self._counts = np.zeros((len(self._grid), self._grid.num_outcomes), dtype=np.int64)
+        self._ideal = unitary_ptm(task.unitary)
+        self._readout: Readout | None = None
+        self._estimates: list[tuple[float, Array]] = []
+        self._error_bar: float | None = None
+        self._doubled = True
+        self._stop: str | None = None
+
+    def ask(self, budget: int | None) -> Settings | None:
+        if self._stop:
+            return None
+        task, size = self._task, len(self._grid)
+        first = self._options.first_shots or round(1.25 * task.dim**3 / task.epsilon**2)
+        each = -(-(int(self._counts.sum()) or first) // size)
+        self._doubled = budget is None or each * size <= budget
+        if budget is not None and not self._doubled:
+            each = budget // size * worth_a_round(budget, int(self._counts.sum()))
+        return replace(self._grid, shots=np.full(size, each)) if each else None
+
+    def _minimum(self, counts: Array) -> tuple[float, Array]:
+        # The paper divides by all shots; each input's own are what makes these frequencies.
+        frequencies = counts / counts.sum(axis=1, keepdims=True)
+        if self._readout is not None:
+            frequencies = self._readout.correct(frequencies)
+        ptm = invert_tetrahedron(frequencies, self._task.num_qubits)
+        error = nearest_cptp(ptm_to_choi(self._ideal.T @ ptm), 1e-2 if len(ptm) > 64 else 1e-5)
+        value, state = minimise(error, self._rng, num_starts=32, tolerance=1e-9)
+        return float(np.clip(value, 0, 1)), state
+
+    def _bootstrap(self) -> float:
+        shots = self._counts.sum(axis=1)
+        chances = self._counts / shots[:, None]
+        resamples = (self._rng.multinomial(shots, chances) for _ in range(self._options.bootstrap))
+        return float(np.std([self._minimum(counts)[0] for counts in resamples], ddof=1))
+
+    def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
+        self._counts += counts
+        self._readout = readout
+        self._estimates.append(self._minimum(self._counts))
+        if self._doubled and len(self._estimates) > 1:
+            # Fig. 3. The bootstrap is the costly criterion, so it is tried second.
+            change = abs(self._estimates[-1][0] - self._estimates[-2][0])
+            if change < (self._options.change_threshold or self._task.epsilon / 2):
+                self._error_bar = self._bootstrap()
+                if self._error_bar < 2 * self._task.epsilon:
+                    self._stop = SETTLED
+        if self._stop is None and len(self._estimates) == self._options.max_rounds:
+            self._stop = OUT_OF_ROUNDS
+
+    def glance(self) -> tuple[float, tuple[float, float]]:
+        return self._estimates[-1][0] if self._estimates else 0.5, (0.0, 1.0)
+
+    def finding(self) -> Finding:
+        if not self._estimates:
+            return Finding.uninformed(self._task.dim)
+        task, (fidelity, state) = self._task, self._estimates[-1]
+        data = [(self._grid, self._counts)]
+        analysis = Analysis.of(data, task.unitary, self._readout, 1 - task.confidence, self._rng)
+        found = analysis.finding(self._stop == SETTLED, self._stop or OUT_OF_SHOTS, self._rng)
+        (low, high), warnings = found.interval, found.warnings
+        if not low - task.epsilon / 10 <= fidelity <= high + task.epsilon / 10:
+            warnings += (
+                f"Projection has biased the estimate: the counts put F_min in [{low:.4f}, "
+                f"{high:.4f}]. The interval was widened to hold the estimate as well.",
+            )
+        bar = {} if self._error_bar is None else {"bootstrap_error": self._error_bar}
+        return replace(
+            found,
+            fidelity=fidelity,
+            interval=(min(low, fidelity), max(high, fidelity)),
+            state=state,
+            warnings=warnings,
+            details={**found.details, **bar},
+        )

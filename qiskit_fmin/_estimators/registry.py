@@ -1,0 +1,64 @@
+"""The methods by name. A new estimator needs only a line here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .base import Estimator, Task
+from .bayes import BayesEstimator
+from .gfm import GFMEstimator
+from .options import BayesOptions, GFMOptions, ProductOptions, QPTOptions
+from .product import ProductEstimator
+from .qpt import QPTEstimator
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator, its options, and what it needs.
+
+    Attributes:
+        entangles: Whether it prepares entangled states.
+        rigid: Whether it can digest only the very settings that it asked for.
+    """
+
+    build: Callable[[Task, Any, np.random.Generator], Estimator]
+    options: type
+    max_qubits: int
+    entangles: bool
+    rigid: bool
+
+
+METHODS = {
+    "bayes": Method(BayesEstimator, BayesOptions, 5, entangles=True, rigid=False),
+    "product": Method(ProductEstimator, ProductOptions, 4, entangles=False, rigid=False),
+    "gfm": Method(GFMEstimator, GFMOptions, 5, entangles=True, rigid=True),
+    "qpt": Method(QPTEstimator, QPTOptions, 5, entangles=False, rigid=True),
+}
+
+
+def check_method(method: object) -> str:
+    """Accept a method's name, or ``"auto"``."""
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise InputError(f"method is {method!r}; pass one of auto, {', '.join(METHODS)}.")
+    return method
+
+
+def make_options(method: str, options: Any) -> Any:
+    """The options of `method`, from None, its dataclass, or a mapping of its fields."""
+    kind = METHODS[method].options
+    if isinstance(options, kind):
+        return options
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(
+            f"options is a {type(options).__name__} and the method is {method!r}; pass "
+            f"{kind.__name__}, or a dict of its fields."
+        )
+    known = [field.name for field in fields(kind)]
+    if unknown := [name for name in options or {} if name not in known]:
+        raise InputError(
+            f"Method {method!r} has no option {unknown[0]!r}; its options are {', '.join(known)}."
+        )
+    return kind(**(options or {}))

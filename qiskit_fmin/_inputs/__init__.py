@@ -1,0 +1,1 @@
+"""Users' gates, channels and readout matrices, checked and put in one form."""

@@ -1,0 +1,1 @@
+"""The run loop, the only place that spends shots, and its journal."""

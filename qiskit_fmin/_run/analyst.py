@@ -1,0 +1,86 @@
+"""The classical side of the loop: what to run next, and what the counts so far say."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import JournalError
+from .._estimators.registry import METHODS
+from .._result import Estimate, Round
+from .._settings import Settings
+from .experiment import Procedure
+from .record import RoundRecord
+
+_ENTANGLED = (
+    "This method prepares entangled states with the device's own noisy gates, so their errors "
+    "count against the gate and the result is too low. method='product' avoids that."
+)
+
+
+def _same(asked: Settings | None, stored: Settings) -> bool:
+    return (
+        asked is not None
+        and asked.preps.shape == stored.preps.shape
+        and np.allclose(asked.preps, stored.preps, atol=1e-6)
+        and np.array_equal(asked.prep_index, stored.prep_index)
+        and np.array_equal(asked.measure_index, stored.measure_index)
+    )
+
+
+class Analyst:
+    """An estimator and its monitor. It sees counts and nothing else, live or from a journal."""
+
+    def __init__(self, procedure: Procedure) -> None:
+        self._procedure = procedure
+        self._estimator, self._monitor = procedure.estimator(), procedure.monitor()
+        self.shots = 0
+        self.history: list[Round] = []
+
+    def ask(self, budget: int | None) -> tuple[int | None, dict[str, Settings]]:
+        """The estimator's share of `budget`, and the next round's batches by role, if any."""
+        allowance = None if budget is None else self._monitor.allowance(budget)
+        main = self._estimator.ask(allowance)
+        if main is None:
+            return allowance, {}
+        return allowance, {"main": main, **self._monitor.extras(main.total_shots)}
+
+    def recall(self, record: RoundRecord) -> None:
+        """Ask as the run did before a stored round, which restores the random state."""
+        asked = self._estimator.ask(record.budget)
+        if METHODS[self._procedure.method].rigid and not _same(asked, record.plan.batches[0]):
+            raise JournalError(
+                f"Round {len(self.history) + 1} of the journal is not what {self._procedure.method!r} "
+                "asks for now. Resume it with the package versions in its first line."
+            )
+
+    def tell(self, record: RoundRecord) -> None:
+        """Digest a complete round."""
+        counts = record.counts()
+        for role, settings, own in zip(record.roles, record.plan.batches, counts, strict=True):
+            self._monitor.tell(role, settings, own)
+            self.shots += int(own.sum())
+        self._estimator.tell(record.plan.batches[0], counts[0], self._monitor.readout)
+        self.history.append(Round(len(self.history) + 1, self.shots, *self._estimator.glance()))
+
+    def estimate(
+        self, noisy_helpers: bool, warnings: tuple[str, ...], provenance: dict[str, Any]
+    ) -> Estimate:
+        """The result, with the device's own `warnings` added."""
+        procedure, finding = self._procedure, self._estimator.finding()
+        warnings += (*finding.warnings, *self._monitor.warnings(finding.fidelity))
+        if noisy_helpers and procedure.entangles:
+            warnings += (_ENTANGLED,)
+        final: dict[str, Any] = {"fidelity": finding.fidelity, "interval": finding.interval}
+        floor = self._monitor.floor()
+        return Estimate._from_finding(
+            finding,
+            procedure.task,
+            shots=self.shots,
+            rounds=len(self.history),
+            method=procedure.method,
+            warnings=warnings,
+            history=(*self.history[:-1], *(replace(last, **final) for last in self.history[-1:])),
+            spam_floor=floor[0] if floor else None,
+            provenance=provenance,
+        )

@@ -1,0 +1,129 @@
+"""What a journal says: its rounds and the state of their jobs. docs/formats.md has the format."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._devices.jobs import Job, Plan
+from .._errors import JournalError
+from .codec import decode_integers, decode_settings
+
+FORMAT, VERSION = "qiskit-fmin-journal", 1
+#: How every journal begins.
+MAGIC = b'{"format":"' + FORMAT.encode()
+
+
+@dataclass
+class JobRecord:
+    """One job's progress. It has a `tag` from just before it is submitted, until it fails."""
+
+    job: Job
+    tag: str | None = None
+    id: str | None = None
+    counts: list[Array] | None = None
+
+
+@dataclass
+class RoundRecord:
+    """One round: the `budget` that the estimator was offered, and each batch's role."""
+
+    budget: int | None
+    roles: list[str]
+    plan: Plan
+    jobs: list[JobRecord] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.jobs = [JobRecord(job) for job in self.plan.jobs()]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every job has its counts."""
+        return all(entry.counts is not None for entry in self.jobs)
+
+    def counts(self) -> list[Array]:
+        """The counts of each batch, from the jobs that have finished."""
+        totals = [np.zeros((len(b), b.num_outcomes), dtype=np.int64) for b in self.plan.batches]
+        for entry in self.jobs:
+            for piece, counts in zip(entry.job.pieces, entry.counts or (), strict=False):
+                totals[piece.batch][piece.rows] += counts
+        return totals
+
+
+@dataclass
+class Record:
+    """A journal's contents. `length` is the size in bytes of its whole lines."""
+
+    header: dict[str, Any]
+    rounds: list[RoundRecord] = field(default_factory=list)
+    result: dict[str, Any] | None = None
+    length: int = 0
+
+    def _apply(self, line: dict[str, Any]) -> None:
+        kind = line["type"]
+        if kind == "result":
+            self.result = line["estimate"]
+        elif kind == "round":
+            if line["round"] != len(self.rounds) or not all(r.complete for r in self.rounds[-1:]):
+                raise ValueError("a round is out of order")
+            n = len(self.header["experiment"]["qubits"])
+            batches = tuple(decode_settings(batch, n) for batch in line["batches"])
+            roles = [batch["role"] for batch in line["batches"]]
+            plan = Plan(batches, line["job_shots"], line["job_size"])
+            self.rounds.append(RoundRecord(line["budget"], roles, plan))
+            self.result = None
+        elif kind != "resumed":
+            self._apply_to_job(self.rounds[line["round"]].jobs[line["job"]], kind, line)
+
+    def _apply_to_job(self, entry: JobRecord, kind: str, line: dict[str, Any]) -> None:
+        if kind == "submitting":
+            entry.tag = str(line["tag"])
+        elif kind == "submitted":
+            entry.id = str(line["id"])
+        elif kind == "failed":
+            entry.tag = entry.id = None
+        elif kind == "counts":
+            entry.counts = [
+                decode_integers(counts, (len(piece.rows), piece.settings.num_outcomes))
+                for piece, counts in zip(entry.job.pieces, line["counts"], strict=True)
+            ]
+        else:
+            raise ValueError(f"the type {kind!r} is unknown")
+
+
+def read_record(lines: Iterable[bytes], name: str) -> Record | None:
+    """Parse a journal; None if not even its header was finished. A torn last line is ignored."""
+    record = None
+    for number, raw in enumerate(lines, 1):
+        if record is None and not (raw.startswith(MAGIC) or MAGIC.startswith(raw)):
+            raise JournalError(
+                f"{name} is not a qiskit-fmin journal; pass another checkpoint path."
+            )
+        if not raw.endswith(b"\n"):
+            break
+        try:
+            if record is None:
+                record = Record(json.loads(raw))
+                _check_version(record.header["version"], name)
+                if not isinstance(record.header["experiment"], dict):
+                    raise ValueError("the header names no experiment")
+            elif raw.strip():
+                record._apply(json.loads(raw))
+        except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+            raise JournalError(
+                f"Line {number} of {name} is damaged ({type(error).__name__}: {error}). Restore the "
+                "file from a copy, or cut it before that line to keep the earlier rounds."
+            ) from None
+        record.length += len(raw)
+    return record
+
+
+def _check_version(version: Any, name: str) -> None:
+    if version != VERSION:
+        raise JournalError(
+            f"{name} has journal format {version!r}, and this qiskit-fmin reads format {VERSION}. "
+            "Upgrade the package to open a newer format."
+        )
