@@ -2,6 +2,7 @@
 
 import math
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 
@@ -16,8 +17,10 @@ def check_integer(name: str, value: object, low: int, high: int | None = None) -
     """Accept a whole number from `low` to `high`, also when it is written like ``1e6``."""
     if isinstance(value, Real) and not isinstance(value, bool):
         whole = isinstance(value, Integral) or float(value).is_integer()
-        if whole and low <= (number := math.floor(value)) and (high is None or number <= high):
-            return int(number)
+        if whole and low <= (number := int(cast(float, value))) <= (
+            math.inf if high is None else high
+        ):
+            return number
     span = f"of at least {low}" if high is None else f"from {low} to {high}"
     raise InputError(f"{name} is {value!r}; pass a whole number {span}.")
 

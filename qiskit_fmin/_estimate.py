@@ -11,13 +11,14 @@ from ._run.experiment import make_experiment
 from ._run.loop import Checkpoint, Progress, Run
 
 
-def _print_progress(state: Progress) -> None:
+def progress_line(state: Progress) -> str:
+    """Where a run stands, on one line."""
     low, high = state.interval
-    print(
-        f"round {state.round}: {state.shots:,} shots, F_min {state.fidelity:.4f} in "
-        f"[{low:.4f}, {high:.4f}]",
-        file=sys.stderr,
-    )
+    return f"round {state.round}: {state.shots:,} shots, F_min {state.fidelity:.4f} in [{low:.4f}, {high:.4f}]"
+
+
+def _print_progress(state: Progress) -> None:
+    print(progress_line(state), file=sys.stderr)
 
 
 def estimate(

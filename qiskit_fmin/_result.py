@@ -1,12 +1,18 @@
 """The result of a measurement."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import PTM, Choi, Operator, Statevector
 
+from ._arrays import Array
+from ._circuits.angles import state_angles, state_circuit
 from ._estimators.base import Finding, Task
+from ._output import text
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,7 @@ class Round:
     interval: tuple[float, float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Estimate:
     """A measured minimum gate fidelity.
 
@@ -59,6 +65,29 @@ class Estimate:
     target: Operator | None = None
     details: Mapping[str, float] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    _landscape: Array | None = field(default=None, compare=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file that `load` opens."""
+        from ._storage import save
+
+        save(self, path)
+
+    def state_circuit(self) -> QuantumCircuit:
+        """A circuit of RY, RZ and CX gates that prepares the worst state from |0...0>."""
+        circuit = state_circuit(state_angles(self.state.data[None])[0].tolist())
+        circuit.name = "worst_state"
+        circuit.global_phase = np.angle(np.vdot(Statevector(circuit).data, self.state.data))
+        return circuit
+
+    def __str__(self) -> str:
+        return text.summary(self)
+
+    def __repr__(self) -> str:
+        return f"<Estimate {text.headline(self)}, {self.shots:,} shots, {text.plain(self.method)}>"
+
+    def _repr_html_(self) -> str:
+        return text.html_summary(self)
 
     @classmethod
     def _from_finding(cls, finding: Finding, task: Task, **fields: Any) -> Self:
@@ -74,6 +103,7 @@ class Estimate:
             "average_fidelity": finding.average_fidelity,
             "channel": None if finding.ptm is None else Choi(PTM(finding.ptm)),
             "target": Operator(task.unitary),
+            "_landscape": finding.landscape,
             "details": dict(finding.details),
         }
         arguments: dict[str, Any] = own | fields

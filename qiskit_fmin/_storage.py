@@ -4,6 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ def to_json(estimate: Estimate) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
-        **vars(estimate),
+        **{name: value for name, value in vars(estimate).items() if name != "_landscape"},
         "interval": list(estimate.interval),
         "warnings": list(estimate.warnings),
         "history": [
@@ -37,6 +38,7 @@ def to_json(estimate: Estimate) -> dict[str, Any]:
         "details": dict(estimate.details),
         "provenance": dict(estimate.provenance),
         **arrays,
+        "landscape": None if estimate._landscape is None else encode_complex(estimate._landscape),
     }
 
 
@@ -101,24 +103,38 @@ def from_json(data: Any, name: str) -> Estimate:
             target=optional("target", lambda value: Operator(decode_complex(value, (d, d)))),
             details={key: _number(value) for key, value in _typed(dict, data["details"]).items()},
             provenance=_typed(dict, data["provenance"]),
+            _landscape=optional("landscape", lambda value: decode_complex(value, (d * d, d * d))),
         )
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"it has no field {error}" if isinstance(error, KeyError) else error
         raise DataError(f"{name} is damaged: {cause}. Restore it from a copy.") from None
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
-    """Replace the file at `path` whole or not at all. A journal is never overwritten."""
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """Refuse a path in a folder that cannot be written, and that of a journal."""
     target = Path(path).expanduser()
-    scratch = target.with_name(f".fmin-{uuid.uuid4().hex}.tmp") if target.name else target
-    try:
-        if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
-            target.write_text(text, encoding="utf-8")
-            return
-        if target.exists():
+    with suppress(OSError):
+        if target.is_file():
             with target.open("rb") as file:
                 if file.read(len(MAGIC)) == MAGIC:
                     raise DataError(f"{target} is a journal of measured counts; pass another path.")
+        if not target.is_dir() and (
+            target.exists() or os.access(f"{target.parent}{os.sep}", os.W_OK)
+        ):
+            return target
+    raise DataError(
+        f"Cannot write {target}; pass a file's path in a folder that exists and is writable."
+    )
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Replace the file at `path` whole or not at all."""
+    target = check_writable(path)
+    scratch = target.with_name(f".fmin-{uuid.uuid4().hex}.tmp")
+    try:
+        if target.is_symlink() or (target.exists() and not target.is_file()):
+            target.write_text(text, encoding="utf-8", errors="replace")  # Such as /dev/stdout
+            return
         try:
             with scratch.open("w", encoding="utf-8", errors="replace") as out:
                 out.write(text)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -10,7 +11,7 @@ from scipy.linalg import hadamard
 
 from .._arrays import Array
 
-Angle = Parameter | float
+Angle: TypeAlias = Parameter | float
 
 
 def bloch_angles(vectors: Array) -> Array:
@@ -37,7 +38,8 @@ def _gray_transform(size: int) -> Array:
 
 def state_angles(states: Array) -> Array:
     """The angles (S, 2d - 2) of `state_circuit` for state vectors (S, d)."""
-    sizes, phases, layers = np.abs(states), np.angle(states), []
+    sizes, phases = np.abs(states), np.angle(states)
+    layers: list[Array] = []
     while sizes.shape[1] > 1:  # Peel off the lowest qubit.
         tilt = 2 * np.arctan2(sizes[:, 1::2], sizes[:, ::2])
         twist = phases[:, 1::2] - phases[:, ::2]

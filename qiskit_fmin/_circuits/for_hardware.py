@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QiskitError, QuantumCircuit, transpile
 from qiskit.circuit import Delay, Gate, Instruction
 from qiskit.quantum_info import Operator
-from qiskit.transpiler import CouplingMap, CouplingError, Target
+from qiskit.transpiler import CouplingError, CouplingMap, Target
 from qiskit.utils import apply_prefix
 
 from .._errors import DeviceError

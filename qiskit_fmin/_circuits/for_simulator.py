@@ -31,7 +31,7 @@ class SimulatorCompiler:
         noisy: Collection[str] = (),
     ) -> None:
         n = gate.num_qubits
-        spare = [q for q in range(max(qubits) + 1, max(qubits) + 1 + n)]
+        spare = range(max(qubits) + 1, max(qubits) + 1 + n)
         self.qubits = (*qubits, *spare)
         self.width = max(qubits) + 1
         self.block = QuantumCircuit(n)

@@ -88,10 +88,12 @@ class ProviderDevice(HardwareDevice):
             circuits += self.templates.circuits(piece.settings.select(rows))
         for index, circuit in enumerate(circuits):
             circuit.name, circuit.metadata = f"fmin_{index}", {}
-        seeded = {"seed_simulator": seed} if hasattr(self.backend.options, "seed_simulator") else {}
+        seeded: dict[str, Any] = {}
+        if hasattr(self.backend.options, "seed_simulator"):
+            seeded["seed_simulator"] = seed
         if isinstance(self.backend, GenericBackendV2):
             # Aer seeds trajectories consecutively, so circuits would share theirs.
-            seeded = {"seed_simulator": seed, "method": "density_matrix"}
+            seeded |= {"seed_simulator": seed, "method": "density_matrix"}
         return self._handle(job, self.backend.run(circuits, shots=job.shots, **seeded))
 
     def retrieve(self, job: Job, job_id: str) -> Handle | None:

@@ -36,7 +36,11 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """An estimator's answer, in plain arrays. `ptm` is the fitted noisy gate as a whole."""
+    """An estimator's answer, in plain arrays.
+
+    `ptm` is the fitted noisy gate as a whole. A method that learns every state's fidelity, but
+    not the channel, gives that as the form `landscape`.
+    """
 
     fidelity: float
     interval: tuple[float, float]
@@ -47,6 +51,7 @@ class Finding:
     average_fidelity: float | None = None
     ptm: Array | None = None
     details: Mapping[str, float] = field(default_factory=dict)
+    landscape: Array | None = None
 
     @classmethod
     def uninformed(cls, dim: int) -> Self:

@@ -105,4 +105,5 @@ class BayesEstimator:
             return Finding.uninformed(self._task.dim)
         limit = OUT_OF_ROUNDS if self._rounds == self._options.max_rounds else OUT_OF_SHOTS
         reason = NARROW_ENOUGH if self._converged else limit
-        return Finding(*self.glance(), self._model.state, self._converged, reason)
+        model = self._model
+        return Finding(*self.glance(), model.state, self._converged, reason, landscape=model.mean)

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._maths.pauli import kron_rows, state_paulis
 from .._readout import Readout
 from .._settings import PAULI_AXES, Settings, apportion, product_table
+from .base import Finding, Task
 
 
 @cache
@@ -85,6 +86,46 @@ class PauliPlan:
         """
         ranges = np.ptp(self._scores(readout), axis=1) / 2
         variance = ((self.weights * ranges) ** 2 / counts.sum(axis=1)).sum()
-        if readout is not None:
-            variance += readout.spread(lambda other: float(self.fidelities(counts, other)[0])) ** 2
-        return math.sqrt(variance)
+        return math.hypot(math.sqrt(variance), self.calibration_error(counts, readout))
+
+    def calibration_error(self, counts: Array, readout: Readout | None) -> float:
+        """The standard error that the readout calibration gives the first state's estimate."""
+        if readout is None:
+            return 0.0
+        return readout.spread(lambda other: float(self.fidelities(counts, other)[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class OneStateOptions:
+    """The input state whose fidelity is wanted."""
+
+    state: Array
+
+
+class OneStateEstimator:
+    """One round of DTFE. The task's epsilon is eta, and its confidence 1 - 2 delta."""
+
+    def __init__(self, task: Task, options: OneStateOptions, rng: np.random.Generator) -> None:
+        self._task, self._state = task, options.state
+        self._delta = (1 - task.confidence) / 2
+        self._plan = PauliPlan.sampled(
+            self._state[None], task.unitary, task.epsilon, self._delta, rng
+        )
+        self._value, self._margin, self._asked = 0.5, 0.5, False
+
+    def ask(self, budget: int | None) -> Settings | None:
+        settings, asked, self._asked = self._plan.settings, self._asked, True
+        return None if asked or (budget is not None and budget < settings.total_shots) else settings
+
+    def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
+        self._value = float(self._plan.fidelities(counts, readout)[0])
+        # Chebyshev's inequality again, for the calibration's error.
+        calibration = self._plan.calibration_error(counts, readout) / math.sqrt(2 * self._delta)
+        self._margin = math.hypot(2 * self._task.epsilon, calibration)
+
+    def glance(self) -> tuple[float, tuple[float, float]]:
+        low, value, high = np.clip(self._value + self._margin * np.arange(-1, 2), 0, 1).tolist()
+        return value, (low, high)
+
+    def finding(self) -> Finding:
+        return Finding(*self.glance(), self._state, True, "the planned shots were spent")

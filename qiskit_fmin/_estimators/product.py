@@ -84,7 +84,7 @@ class ProductEstimator:
         centre = analysis.fidelity
         low = np.maximum(centre - scale * (centre - analysis.lower.bound), 0)
         high = np.minimum(centre + scale * (analysis.upper.bound - centre), 1)
-        needed = growth[min(np.sum(high - low > 2 * _AIM * task.epsilon), len(growth) - 1)]
+        needed = growth[min(int(np.sum(high - low > 2 * _AIM * task.epsilon)), len(growth) - 1)]
         last = needed <= (2 if len(self._batches) == 1 else 2 * _MAX_GROWTH)
         if task.num_qubits in _DESIGN_STEPS and not self._strategy.flat:
             needed = needed**0.85 * _DISCOUNTS.get(len(self._batches), 1)

@@ -24,6 +24,7 @@ class Method:
         rigid: Whether it can digest only the very settings that it asked for.
     """
 
+    name: str
     build: Callable[[Task, Any, np.random.Generator], Estimator]
     options: type
     max_qubits: int
@@ -31,12 +32,13 @@ class Method:
     rigid: bool
 
 
-METHODS = {
-    "bayes": Method(BayesEstimator, BayesOptions, 5, entangles=True, rigid=False),
-    "product": Method(ProductEstimator, ProductOptions, 4, entangles=False, rigid=False),
-    "gfm": Method(GFMEstimator, GFMOptions, 5, entangles=True, rigid=True),
-    "qpt": Method(QPTEstimator, QPTOptions, 5, entangles=False, rigid=True),
-}
+_ALL = (
+    Method("bayes", BayesEstimator, BayesOptions, 5, entangles=True, rigid=False),
+    Method("product", ProductEstimator, ProductOptions, 4, entangles=False, rigid=False),
+    Method("gfm", GFMEstimator, GFMOptions, 5, entangles=True, rigid=True),
+    Method("qpt", QPTEstimator, QPTOptions, 5, entangles=False, rigid=True),
+)
+METHODS = {method.name: method for method in _ALL}
 
 
 def check_method(method: object) -> str:

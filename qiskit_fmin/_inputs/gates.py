@@ -84,9 +84,11 @@ def _flattened(operation: Any, qubits: tuple[int, ...], what: str) -> Iterator[S
     numbers = [p for p in operation.params if isinstance(p, float | complex | np.ndarray)]
     if not all(np.isfinite(p).all() for p in numbers):
         raise InputError(f"{what} has a parameter that is NaN or infinite; pass finite numbers.")
-    if operation.name in _WHOLE or (isinstance(operation, Gate) and operation.label):
-        yield operation, qubits
-    elif (definition := operation.definition) is None:
+    if (
+        operation.name in _WHOLE
+        or (isinstance(operation, Gate) and operation.label)
+        or (definition := operation.definition) is None
+    ):
         yield operation, qubits
     else:
         for item in definition.data:
@@ -103,8 +105,20 @@ def _ideal_part(operation: Instruction, what: str) -> Array:
         return Operator(operation).data
     except (QiskitError, TypeError):
         raise InputError(
-            f"{what} contains {operation.name!r}, which has no matrix; pass gates with a definition."
+            f"{what} contains {operation.name!r}, which has no matrix; pass gates with a "
+            "definition."
         ) from None
+
+
+def _hides_gate(operation: Instruction) -> bool:
+    """Whether a bare channel is far from the identity, or is a NoisyGate that QPY has stripped."""
+    if operation.name not in ("kraus", "superop") or hasattr(operation, "ideal"):
+        return False
+    traces = np.array([np.trace(matrix) for matrix in operation.params])
+    kept = (np.abs(traces) ** 2).sum() if operation.name == "kraus" else traces[0].real
+    return bool(kept < 0.75 * 4**operation.num_qubits) or (operation.label or "").startswith(
+        "noisy_"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +135,20 @@ class GateUnderTest:
         return len(self.unitary).bit_length() - 1
 
     @property
+    def ideal_known(self) -> bool:
+        """Whether `unitary` can be trusted: no bare channel may stand for a gate of its own."""
+        return not any(map(_hides_gate, (operation for operation, _ in self.steps)))
+
+    def ideal(self) -> Array:
+        """`unitary`, if it can be trusted."""
+        if not self.ideal_known:
+            raise InputError(
+                f"{self.name!r} holds a channel that is more than weak noise, so its ideal unitary "
+                "is unknown. Pass that unitary as the target, or use NoisyGate(gate, noise)."
+            )
+        return self.unitary
+
+    @property
     def noisy(self) -> bool:
         """Whether it carries noise of its own, which only a simulator can apply."""
         return any(operation.name in NOISE_NAMES for operation, _ in self.steps)
@@ -130,7 +158,8 @@ def as_gate(gate: Any, what: str = "The gate") -> GateUnderTest:
     """Check a Gate, QuantumCircuit, Operator, unitary matrix or NoisyGate."""
     if isinstance(gate, QuantumChannel):
         raise InputError(
-            f"{what} is a {type(gate).__name__} channel, and must be unitary. Pass an Operator, and "
+            f"{what} is a {type(gate).__name__} channel, and must be unitary. Pass an "
+            "Operator, and "
             "give noise through NoisyGate(gate, noise) or ChannelSimulator(channel)."
         )
     if isinstance(gate, QuantumCircuit):
@@ -163,4 +192,4 @@ def as_target(target: Any, num_qubits: int, of: str) -> Array:
             f"The target has {gate.num_qubits} qubits and {of} {num_qubits}; pass a target of the "
             "same size."
         )
-    return gate.unitary
+    return gate.ideal()

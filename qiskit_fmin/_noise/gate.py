@@ -73,6 +73,13 @@ class NoisyGate(Instruction):
         """The noisy gate as a whole."""
         return Choi(kraus_to_choi(np.array(self.params)))
 
+    def __json_encode__(self) -> dict[str, Any]:
+        return {"gate": self.ideal, "noise": self._noise}
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, Any]) -> "NoisyGate":
+        return cls(value["gate"], Choi(value["noise"]))
+
     def noise_model(self) -> "NoiseModel":
         """An Aer noise model that gives this noise to any ordinary gate labelled ``self.label``.
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import JournalError
-from .._estimators.registry import METHODS
+from .._readout import Readout
 from .._result import Estimate, Round
 from .._settings import Settings
 from .experiment import Procedure
@@ -31,8 +31,9 @@ def _same(asked: Settings | None, stored: Settings) -> bool:
 class Analyst:
     """An estimator and its monitor. It sees counts and nothing else, live or from a journal."""
 
-    def __init__(self, procedure: Procedure) -> None:
-        self._procedure = procedure
+    def __init__(self, procedure: Procedure, readout: Readout | None = None) -> None:
+        """A known `readout` replaces the run's own calibration."""
+        self._procedure, self._readout = procedure, readout
         self._estimator, self._monitor = procedure.estimator(), procedure.monitor()
         self.shots = 0
         self.history: list[Round] = []
@@ -48,9 +49,10 @@ class Analyst:
     def recall(self, record: RoundRecord) -> None:
         """Ask as the run did before a stored round, which restores the random state."""
         asked = self._estimator.ask(record.budget)
-        if METHODS[self._procedure.method].rigid and not _same(asked, record.plan.batches[0]):
+        if self._procedure.method.rigid and not _same(asked, record.plan.batches[0]):
             raise JournalError(
-                f"Round {len(self.history) + 1} of the journal is not what {self._procedure.method!r} "
+                f"Round {len(self.history) + 1} of the journal is not what "
+                f"{self._procedure.method.name!r} "
                 "asks for now. Resume it with the package versions in its first line."
             )
 
@@ -60,7 +62,9 @@ class Analyst:
         for role, settings, own in zip(record.roles, record.plan.batches, counts, strict=True):
             self._monitor.tell(role, settings, own)
             self.shots += int(own.sum())
-        self._estimator.tell(record.plan.batches[0], counts[0], self._monitor.readout)
+        self._estimator.tell(
+            record.plan.batches[0], counts[0], self._readout or self._monitor.readout
+        )
         self.history.append(Round(len(self.history) + 1, self.shots, *self._estimator.glance()))
 
     def estimate(
@@ -78,7 +82,7 @@ class Analyst:
             procedure.task,
             shots=self.shots,
             rounds=len(self.history),
-            method=procedure.method,
+            method=procedure.method.name,
             warnings=warnings,
             history=(*self.history[:-1], *(replace(last, **final) for last in self.history[-1:])),
             spam_floor=floor[0] if floor else None,

@@ -11,7 +11,7 @@ from .._devices.choice import choose_device
 from .._errors import InputError
 from .._estimators.base import Estimator, Task
 from .._estimators.options import QPTOptions
-from .._estimators.registry import METHODS, check_method, make_options
+from .._estimators.registry import METHODS, Method, check_method, make_options
 from .._inputs.channels import as_choi
 from .._inputs.gates import GateUnderTest, as_gate, as_target
 from .codec import encode_complex
@@ -25,7 +25,7 @@ class Procedure:
     """The classical side of a run: enough to replay its counts without a device."""
 
     task: Task
-    method: str
+    method: Method
     options: Any
     mitigate: bool
     watch: bool
@@ -34,12 +34,13 @@ class Procedure:
     @property
     def entangles(self) -> bool:
         """Whether preparing the input states takes two-qubit gates."""
-        return METHODS[self.method].entangles and self.task.num_qubits > 1
+        return self.method.entangles and self.task.num_qubits > 1
 
     def estimator(self) -> Estimator:
         """A new estimator."""
-        rng = np.random.default_rng([self.seed, 0])
-        return METHODS[self.method].build(self.task, self.options, rng)
+        # Not the stream of `seed` itself, which a user may have drawn the noise from.
+        rng = np.random.default_rng([self.seed, 2])
+        return self.method.build(self.task, self.options, rng)
 
     def monitor(self) -> Monitor:
         """A new monitor."""
@@ -67,15 +68,18 @@ class Experiment:
             "gate": self.gate.name,
             "backend": self.device.name,
             "qubits": list(self.device.qubits),
-            "method": procedure.method,
+            "method": procedure.method.name,
             "options": {
-                key: getattr(value, "__qualname__", "custom") if callable(value) else value
+                key: value
+                if isinstance(value, int | float | str | None)
+                else getattr(value, "__qualname__", "custom")
                 for key, value in options.items()
             },
             "epsilon": procedure.task.epsilon,
             "confidence": procedure.task.confidence,
             "mitigation": "readout" if procedure.mitigate else "none",
             "reference": procedure.watch,
+            "noisy_preparation": self.device.noisy_helpers,
             "seed": procedure.seed,
         }
 
@@ -133,7 +137,7 @@ def integer_seed(seed: Seed) -> int:
 
 def make_task(gate: GateUnderTest, target: Any, epsilon: object, confidence: object) -> Task:
     """Check the goal of a run."""
-    unitary = gate.unitary if target is None else as_target(target, gate.num_qubits, "the gate")
+    unitary = gate.ideal() if target is None else as_target(target, gate.num_qubits, "the gate")
     accuracy = check_between("epsilon", epsilon, 0, 0.5)
     if accuracy < MIN_EPSILON:
         raise InputError(f"epsilon is {accuracy:g}; pass at least {MIN_EPSILON:g}.")
@@ -167,12 +171,13 @@ def make_experiment(
     if task.num_qubits > METHODS[method].max_qubits:
         raise InputError(
             f"The gate has {task.num_qubits} qubits, and method {method!r} takes at most "
-            f"{METHODS[method].max_qubits}. Pass a smaller gate, or method='bayes', whose entangled "
+            f"{METHODS[method].max_qubits}. Pass a smaller gate, or method='bayes', whose "
+            "entangled "
             "inputs are only as good as the device's gates."
         )
     options = make_options(method, options)
     if isinstance(options, QPTOptions):
         options = _resolved_qpt(options, device, mitigate)
     watch = device.misreads or device.noisy_helpers or mitigate
-    procedure = Procedure(task, method, options, mitigate, watch, integer_seed(seed))
+    procedure = Procedure(task, METHODS[method], options, mitigate, watch, integer_seed(seed))
     return Experiment(procedure, checked, device, max_shots)

@@ -47,7 +47,8 @@ class Run:
     ) -> None:
         if experiment.device.paid and experiment.max_shots is None:
             raise InputError(
-                f"{experiment.device.name} is a real device, so max_shots is required. dry_run() or "
+                f"{experiment.device.name} is a real device, so max_shots is required. "
+                "dry_run() or "
                 "--dry-run forecasts the shots and the QPU time."
             )
         if checkpoint is not None and not (

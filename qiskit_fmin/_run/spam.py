@@ -7,7 +7,6 @@ import numpy as np
 from .._arrays import Array
 from .._errors import DeviceError
 from .._estimators.base import Task
-from .._estimators.echo import EchoScale
 from .._maths.confidence import drift_chance
 from .._maths.pauli import haar_states
 from .._readout import Readout
@@ -41,12 +40,60 @@ def calibrated(counts: Array) -> Readout:
     wrong = np.stack([ones[:, 0], shots[1] - ones[:, 1]], axis=1)
     for q in np.flatnonzero((wrong / shots).sum(axis=1) > 0.8):
         raise DeviceError(
-            f"Qubit {q} of the gate reads wrong {(wrong / shots)[q].round(2).tolist()} of the time, "
+            f"Qubit {q} of the gate reads wrong {(wrong / shots)[q].round(2).tolist()} of the "
+            "time, "
             "which is too near chance to correct. Choose other physical_qubits."
         )
     # Two extra counts each way keep the error honest when few flips were seen.
     smooth = (wrong + 2) / (shots + 4)
     return Readout(wrong / shots, np.sqrt(smooth * (1 - smooth) / shots))
+
+
+def reference_settings(num_qubits: int, entangled: bool) -> Settings:
+    """Six states, each measured against itself with the gate left out."""
+    if entangled:
+        states = haar_states((6,), 2**num_qubits, np.random.default_rng(0))
+        return replace(Settings.echo(states, np.eye(2**num_qubits), 1), with_gate=False)
+    # Opposite states share an axis, as in the estimators' own settings.
+    states, axes = _alike(PAULI_STATES, num_qubits), _alike(np.abs(PAULI_STATES), num_qubits)
+    return replace(Settings.product(states, axes, 1), with_gate=False)
+
+
+def reference_floor(
+    settings: Settings, counts: Array, readout: Readout | None
+) -> tuple[float, float]:
+    """The infidelity that the `counts` of `reference_settings` show, and its standard error.
+
+    It is the worst state's, less what noise alone would add, and at least the mean.
+    """
+    shots, rows = counts.sum(axis=1), np.arange(len(counts))
+    expected = np.zeros(len(counts), dtype=int)
+    if settings.measure_kind == "axes":
+        along = settings.preps[settings.prep_index] * settings.measures[settings.measure_index]
+        expected = (along.sum(axis=2) < 0) @ 2 ** np.arange(settings.num_qubits)
+
+    def lost(under: Readout | None) -> Array:
+        return 1 - (counts if under is None else under.correct(counts))[rows, expected] / shots
+
+    raw = (counts[rows, expected] + 1) / (shots + 2)
+    errors = np.sqrt(raw * (1 - raw) / shots)
+    calibration = 0.0 if readout is None else readout.spread(lambda other: lost(other).mean())
+    value = max(
+        lost(readout).mean(), (lost(readout) - 1.5 * np.hypot(errors, calibration)).max(), 0
+    )
+    return float(value), float(np.hypot(np.linalg.norm(errors) / len(errors), calibration))
+
+
+def floor_warnings(floor: tuple[float, float] | None, fidelity: float) -> list[str]:
+    """A warning if the `reference_floor` may be half the measured infidelity or more."""
+    if floor is None or floor[0] + 2 * floor[1] <= (1 - fidelity) / 2:
+        return []
+    return [
+        f"Preparation and measurement alone show an infidelity of {floor[0]:.4f} +/- "
+        f"{floor[1]:.4f} "
+        f"(the SPAM floor), too near the measured {1 - fidelity:.4f} to separate them. The gate "
+        "itself may be better than this result."
+    ]
 
 
 class Monitor:
@@ -65,14 +112,9 @@ class Monitor:
         if mitigate:
             self._settings["calibration"] = calibration_settings(n)
         if watch:
-            states, axes = _alike(PAULI_STATES, n), _alike(PAULI_AXES, n)
-            # Opposite states share an axis, as in the estimators' own settings.
-            reference = Settings.product(states, np.concatenate([axes, axes]), 1)
-            if entangled:
-                inputs = haar_states((6,), task.dim, np.random.default_rng(0))
-                reference = Settings.echo(inputs, np.eye(task.dim), 1)
-            self._settings["reference"] = replace(reference, with_gate=False)
-            self._settings["sentinel"] = Settings.product(states[3:], axes, 1)
+            self._settings["reference"] = reference_settings(n, entangled)
+            states, axes = _alike(PAULI_STATES[3:], n), _alike(PAULI_AXES, n)
+            self._settings["sentinel"] = Settings.product(states, axes, 1)
         self._seen: dict[str, list[Batch]] = {}
         self._main_shots = 0
         self.readout: Readout | None = None
@@ -129,38 +171,14 @@ class Monitor:
             self.readout = calibrated(self._total(role))
 
     def floor(self) -> tuple[float, float] | None:
-        """The infidelity of the reference, and its standard error.
-
-        It is the worst state's, less what noise alone would add, and at least the mean.
-        """
+        """The `reference_floor`, if a reference has run."""
         if "reference" not in self._seen:
             return None
-        counts, settings = self._total("reference"), self._seen["reference"][0][0]
-        shots, readout = counts.sum(axis=1), self.readout
-        expected = np.zeros(len(counts), dtype=int)
-        if settings.measure_kind == "axes":
-            along = settings.preps[settings.prep_index] * settings.measures[settings.measure_index]
-            expected = (along.sum(axis=2) < 0) @ 2 ** np.arange(settings.num_qubits)
-        rows = np.arange(len(counts))
-        corrected = counts if readout is None else readout.correct(counts)
-        lost = 1 - corrected[rows, expected] / shots
-        raw = (counts[rows, expected] + 1) / (shots + 2)
-        errors = np.sqrt(raw * (1 - raw) / shots)
-        calibration = EchoScale(self._task.dim, readout).calibration_error(
-            counts[expected.argmin()]
-        )
-        value = max(lost.mean(), (lost - 1.5 * errors).max(), 0)
-        return float(value), float(np.hypot(np.linalg.norm(errors) / len(errors), calibration))
+        return reference_floor(self._settings["reference"], self._total("reference"), self.readout)
 
     def warnings(self, fidelity: float) -> list[str]:
         """What the extras say against taking the result at face value."""
-        found = []
-        if (floor := self.floor()) is not None and floor[0] + 2 * floor[1] > (1 - fidelity) / 2:
-            found.append(
-                f"Preparation and measurement alone show an infidelity of {floor[0]:.4f} +/- "
-                f"{floor[1]:.4f} (the SPAM floor), too near the measured {1 - fidelity:.4f} to "
-                "separate them. The gate itself may be better than this result."
-            )
+        found = floor_warnings(self.floor(), fidelity)
         chances = [drift_chance(batches) for batches in self._seen.values() if len(batches) > 1]
         if chances and min(chances) * len(chances) < _DRIFT_ALARM:
             found.append(

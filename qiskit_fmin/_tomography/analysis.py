@@ -127,7 +127,7 @@ class Analysis:
         value = self.landscape.fitted
         if not self.landscape.fit.weighted:
             # The nearest channel is biased for good gates. The two centres bracket F_min.
-            value = np.clip(value, *sorted([self.lower.centre, self.upper.centre]))
+            value = sorted([self.lower.centre, value, self.upper.centre])[1]
         return float(np.clip(value, *self.interval))
 
     def finding(self, converged: bool, stop_reason: str, rng: np.random.Generator) -> Finding:

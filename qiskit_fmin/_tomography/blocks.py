@@ -104,7 +104,7 @@ def pooled(batches: Sequence[Batch]) -> list[Batch]:
         return povm
     counts = np.vstack([counts for _, counts in along])
     whole = Settings.joined([settings for settings, _ in along])
-    ran = counts.any(axis=1)
+    ran = counts.sum(axis=1) > 0
     whole, counts = whole.select(ran), counts[ran]
     size = len(whole.preps) + len(whole.measures)
     links = (whole.prep_index, len(whole.preps) + whole.measure_index)

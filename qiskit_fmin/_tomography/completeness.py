@@ -42,14 +42,16 @@ def check_each_qubit(batches: Sequence[tuple[Settings, Array]]) -> None:
         axes = np.vstack([each.measures[np.unique(each.measure_index), q] for each in ran])
         if len(gaps := _unspanned(axes)):
             raise DataError(
-                f"{_INTRO}: qubit {q} is never measured along {' or '.join(map(_direction, gaps))}. "
+                f"{_INTRO}: qubit {q} is never measured along "
+                f"{' or '.join(map(_direction, gaps))}. "
                 "Each qubit needs three axes that are not in one plane, such as X, Y and Z."
             )
     frequencies = sum(len(each) * (each.num_outcomes - 1) for each in ran)
     if n > 3 and frequencies < 16**n - 4**n:
         raise DataError(
             f"{_INTRO}: they give {frequencies} frequencies for {16**n - 4**n} unknowns. Pair "
-            f"every product of four input states with every product of three axes ({12**n} settings)."
+            f"every product of four input states with every product of three axes ({12**n} "
+            "settings)."
         )
 
 

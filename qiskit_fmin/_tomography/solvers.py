@@ -44,8 +44,8 @@ def _factored(
     chunks = (chunk for b, w in zip(blocks, weights, strict=True) for chunk in b.output_grams(w))
     # Small chunks are joined, since each pass over the matrix costs as much as its arithmetic.
     while group := list(islice(chunks, 8)):
-        inputs = np.concatenate([inputs for inputs, _ in group], dtype=dtype)
-        grams = np.concatenate([grams[:, 1:, 1:] for _, grams in group], dtype=dtype)
+        inputs: Array = np.concatenate([inputs for inputs, _ in group], dtype=dtype)
+        grams: Array = np.concatenate([grams[:, 1:, 1:] for _, grams in group], dtype=dtype)
         pairs = (inputs[:, :, None] * inputs[:, None, :]).reshape(len(inputs), -1)
         for i in range(rows):  # The factorisation reads one triangle only.
             normal[i, :, i:] += (grams[:, i, i:].T @ pairs).reshape(-1, size, size).swapaxes(0, 1)
@@ -56,7 +56,7 @@ def _factored(
     trsv = get_blas_funcs("trsv", dtype=dtype)
 
     def solve(rhs: Array) -> Array:
-        flat = rhs[:, 1:].reshape(len(rhs), -1).astype(dtype)
+        flat: Array = rhs[:, 1:].reshape(len(rhs), -1).astype(dtype)
         solution = np.zeros(rhs.shape)
         if len(rhs) <= 2:  # BLAS is much quicker with a vector than with a thin matrix.
             flat = np.array(

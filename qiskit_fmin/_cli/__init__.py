@@ -1,0 +1,36 @@
+"""The ``qiskit-fmin`` command. Qiskit is imported only once the arguments have been parsed."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .._errors import FminError
+from .parser import build_parser
+
+
+def _complain(message: str) -> None:
+    words = "".join(c if c.isprintable() else " " for c in message).split()
+    print("qiskit-fmin:", *words, file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        from . import commands
+
+        getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except FminError as error:
+        _complain(f"error: {error}")
+        return 1
+    except KeyboardInterrupt as interrupt:
+        _complain(" ".join(["interrupted.", *getattr(interrupt, "__notes__", [])]))
+        return 130
+    except BrokenPipeError:  # The reader has gone, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        _complain(f"error: {error}")
+        return 1
+    return 0

@@ -1,0 +1,177 @@
+"""What each subcommand does."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Operator
+
+from .. import _analyze, _estimate, _exact
+from .._devices.simulator import ChannelSimulator
+from .._dry_run import dry_run
+from .._errors import InputError
+from .._inputs.gates import as_gate
+from .._noise.gate import NoisyGate
+from .._output import text
+from .._result import Estimate
+from .._run.codec import encode_complex
+from .._run.loop import Progress
+from .._storage import check_writable, to_json
+from .objects import find_backend, parse_gate, parse_noise, parse_readout
+
+
+def _gate_and_target(arguments: Namespace) -> tuple[Any, Any]:
+    gate = parse_gate(arguments.gate)
+    checked = as_gate(gate)
+    target = parse_gate(arguments.target) if arguments.target else checked.ideal()
+    if arguments.noise not in (None, "none"):
+        noise = parse_noise(
+            arguments.noise, checked.num_qubits, arguments.seed, arguments.noise_format
+        )
+        gate = NoisyGate(gate, noise)
+    return (Operator(gate) if isinstance(gate, np.ndarray) else gate), target
+
+
+def _options(pairs: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--option is {pair!r}; write it as NAME=VALUE.")
+        options[key := name.strip().replace("-", "_")] = value
+        with suppress(ValueError):
+            options[key] = float(value)
+    return options
+
+
+def _qubits(words: list[str] | None) -> list[int] | None:
+    if words is None:
+        return None
+    try:
+        return [int(word) for word in " ".join(words).replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--qubits is {' '.join(words)!r}; write it like 0,1.") from None
+
+
+def _show_progress(state: Progress) -> None:
+    print(f"\r{_estimate.progress_line(state)}\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _check_output(path: str | None, *inputs: str | None) -> None:
+    """Refuse a path that cannot be written, or that would replace an input, before any work."""
+    if path is not None:
+        check_writable(path)
+        if any(each and os.path.realpath(each) == os.path.realpath(path) for each in inputs):
+            raise InputError(
+                f"The output {path} is also an input or the checkpoint; pass another path."
+            )
+
+
+def _deliver(result: Estimate, arguments: Namespace, exact: float | None = None) -> None:
+    if arguments.json:
+        print(json.dumps(to_json(result) | ({} if exact is None else {"exact": exact})))
+    else:
+        lines = text.summary(result).split("\n")
+        if exact is not None:
+            lines.insert(1, f"  {'exact F_min':<17} {exact:.{text.decimals(result) + 1}f}")
+        print(*lines, sep="\n")
+    if arguments.save:
+        result.save(arguments.save)
+
+
+def estimate(arguments: Namespace) -> None:
+    """Measure a gate, or forecast the cost."""
+    _check_output(
+        arguments.save, arguments.checkpoint, arguments.gate, arguments.noise, arguments.target
+    )
+    gate, target = _gate_and_target(arguments)
+    settings = {
+        "target": target,
+        "physical_qubits": _qubits(arguments.qubits),
+        "options": _options(arguments.option),
+        **{
+            key: getattr(arguments, key)
+            for key in ("method", "epsilon", "confidence", "max_shots", "mitigation", "seed")
+        },
+    }
+    simulated = arguments.backend in ("aer", "numpy")
+    if not simulated and isinstance(gate, NoisyGate):
+        raise InputError(f"{arguments.backend} has noise of its own; leave out --noise.")
+    if (
+        arguments.backend.lower().startswith("ibm_")
+        and arguments.max_shots is None
+        and not arguments.dry_run
+    ):
+        raise InputError("A real device requires --max-shots; --dry-run forecasts the shots.")
+    backend = None if simulated else find_backend(arguments.backend)
+    if arguments.backend == "numpy":
+        backend = ChannelSimulator(gate)
+    if arguments.dry_run:
+        forecast = dry_run(gate, backend, **settings)
+        fields = {key: value for key, value in vars(forecast).items() if key != "templates"}
+        print(json.dumps(fields) if arguments.json else forecast)
+        return
+    live = sys.stderr.isatty() and not arguments.quiet
+    try:
+        progress = _show_progress if live else None
+        result = _estimate.estimate(
+            gate, backend, checkpoint=arguments.checkpoint, progress=progress, **settings
+        )
+    finally:
+        if live:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+    _deliver(result, arguments, _exact.min_gate_fidelity(gate, target) if simulated else None)
+
+
+def exact(arguments: Namespace) -> None:
+    """The worst case of a known channel."""
+    gate, target = _gate_and_target(arguments)
+    found = _exact.worst_case(gate, target, seed=arguments.seed or 0)
+    if arguments.json:
+        print(json.dumps(vars(found) | {"state": encode_complex(found.state.data)}))
+        return
+    print(f"F_min = {found.fidelity:.8f}")
+    print(f"  {'proven above':<17} {int(found.lower_bound * 1e8) / 1e8:.8f}")
+    print(f"  {'worst state':<17} {text.ket(found.state.data)}")
+
+
+def _analyzed(arguments: Namespace, saved_too: bool) -> Estimate:
+    target = parse_gate(arguments.gate) if arguments.gate else None
+    readout = parse_readout(arguments.readout) if arguments.readout else None
+    found = _analyze.read_file(arguments.file)
+    if saved_too and isinstance(found, Estimate):
+        if target is not None or readout is not None or arguments.confidence is not None:
+            raise InputError(
+                f"{arguments.file} is a finished result; leave out --gate, --readout and "
+                "--confidence."
+            )
+        return found
+    result = _analyze.analyzed(
+        found, target, readout, arguments.confidence, arguments.seed, arguments.file
+    )
+    if result.provenance.get("gate") == _analyze.NO_TARGET:
+        note = "No --gate was given, so the counts were compared with the identity."
+        result = replace(result, warnings=(*result.warnings, note))
+    return result
+
+
+def analyze(arguments: Namespace) -> None:
+    """F_min from a file of counts."""
+    _check_output(arguments.save, arguments.file, arguments.gate, arguments.readout)
+    _deliver(_analyzed(arguments, saved_too=False), arguments)
+
+
+def report(arguments: Namespace) -> None:
+    """An HTML page from a result, or from counts."""
+    from .._output.report import write_report
+
+    output = arguments.output or f"{os.path.splitext(arguments.file)[0]}.html"
+    _check_output(output, arguments.file, arguments.gate, arguments.readout)
+    write_report(_analyzed(arguments, saved_too=True), output)
+    print(text.plain(Path(output)))

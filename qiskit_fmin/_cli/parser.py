@@ -1,0 +1,125 @@
+"""The command's arguments."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+
+_GATE = "a standard gate, such as cx or 'rx(pi/2)', or an OpenQASM 2/3, QPY or .npy file"
+_NOISE = (
+    "the error before the gate: pa, hs, 'hs(RANK)', 'depolarizing(P)', 'dephasing(P)', "
+    "'amplitude_damping(P)', none, or a .npy, OpenQASM or QPY file"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {' '.join(message.split())} (see --help)\n")
+
+
+def _add_channel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--gate", required=True, help=_GATE)
+    parser.add_argument("--noise", help=_NOISE)
+    parser.add_argument(
+        "--noise-format",
+        choices=["choi", "superop", "ptm"],
+        help="what a d^2 x d^2 .npy array is, if more than one reading is a channel",
+    )
+    parser.add_argument(
+        "--target", help="the ideal gate, written as for --gate (default: the gate)"
+    )
+    parser.add_argument("--seed", type=int, help="seeds the random noise and the simulation")
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--gate",
+        "--target",
+        help=f"the ideal gate: {_GATE} (default: the data's own, or the identity)",
+    )
+    parser.add_argument(
+        "--readout",
+        help="a 2x2 matrix [measured, prepared] for each qubit: JSON, or a JSON or .npy file",
+    )
+    parser.add_argument("--confidence", type=float, help="default: a journal's own, or 0.95")
+    parser.add_argument("--seed", type=int, help="seeds the simulated errors")
+
+
+def _add_output(parser: argparse.ArgumentParser, save: bool = True) -> None:
+    parser.add_argument(
+        "--json", action="store_true", help="print only the result's fields, as JSON"
+    )
+    if save:
+        parser.add_argument("--save", metavar="PATH", help="also write the result to a JSON file")
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--method", default="auto", help="auto (default), bayes, product, gfm or qpt")
+    add(
+        "--backend",
+        default="aer",
+        help="aer (default), numpy, fake_fez and the like, or an IBM device",
+    )
+    add(
+        "--qubits",
+        "--physical-qubits",
+        nargs="+",
+        metavar="Q",
+        help="the physical qubits, such as 0,1",
+    )
+    add("--epsilon", type=float, default=0.01, help="the accuracy to reach (default: 0.01)")
+    add("--confidence", type=float, default=0.95, help="the interval's level (default: 0.95)")
+    add(
+        "--max-shots",
+        type=float,
+        metavar="N",
+        help="a limit on all shots; a real device requires it",
+    )
+    add("--mitigation", default="auto", help="auto (default), readout or none")
+    add(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting of the method",
+    )
+    add("--checkpoint", metavar="PATH", help="a journal to write, and to resume from if it exists")
+    add("--dry-run", action="store_true", help="forecast circuits, jobs, shots and QPU time only")
+    add("--quiet", action="store_true", help="show no progress on a terminal")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every subcommand."""
+    parser = _Parser(prog="qiskit-fmin", description="The worst-case fidelity of a quantum gate.")
+    parser.add_argument("--version", action="version", version=f"qiskit-fmin {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
+
+    estimate = command("estimate", "measure F_min of a gate on a simulator or a device")
+    _add_channel(estimate)
+    _add_run(estimate)
+    _add_output(estimate)
+
+    exact = command("exact", "compute F_min of a gate with known noise")
+    _add_channel(exact)
+    _add_output(exact, save=False)
+
+    analyze = command("analyze", "get F_min from counts that exist already")
+    analyze.add_argument("file", help="CSV, JSON records, saved ExperimentData, or a journal")
+    _add_data(analyze)
+    _add_output(analyze)
+
+    report = command("report", "write a result as one HTML page")
+    report.add_argument("file", help="a saved result, or anything that analyze reads")
+    _add_data(report)
+    report.add_argument("-o", "--output", metavar="PATH", help="default: FILE, ending in .html")
+    return parser

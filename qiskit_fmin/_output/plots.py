@@ -1,0 +1,138 @@
+"""Plots of a result. Each draws on the caller's axes, or on a new figure, and returns the axes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
+from qiskit.quantum_info import PTM
+
+from .._arrays import Array
+from .._errors import InputError
+from .._maths.minimum import evaluate, haar_average
+from .._maths.pauli import haar_states, ptm_to_choi, state_paulis, unitary_ptm
+from .._result import Estimate
+from .text import decimals, phased
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLUE, _RED = "#1f6fb2", "#c4321f"
+_RANDOM_INPUTS = 3000
+
+
+def _axes(estimate: Estimate, ax: "Axes | None") -> "Axes":
+    if not isinstance(estimate, Estimate):
+        raise InputError(f"estimate is of type {type(estimate).__name__}; pass an Estimate.")
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(6, 3.8), layout="constrained")[1]
+
+
+def landscape_of(estimate: Estimate) -> Array | None:
+    """The form of every state's fitted fidelity, where the method learnt it."""
+    if estimate.channel is None or estimate.target is None:
+        return estimate._landscape
+    return ptm_to_choi(unitary_ptm(estimate.target.data).T @ PTM(estimate.channel).data.real)
+
+
+def plot_convergence(estimate: Estimate, ax: "Axes | None" = None) -> "Axes":
+    """The estimate and its interval after each round, against the shots spent."""
+    ax = _axes(estimate, ax)
+    ax.set(xlabel="shots", ylabel=r"$F_\mathrm{min}$", title="Convergence")
+    if not estimate.history:
+        return ax
+    shots, values, low, high = np.array(
+        [(r.shots, r.fidelity, *r.interval) for r in estimate.history]
+    ).T
+    known = (low > 0) | (high < 1)
+    label = f"{100 * estimate.confidence:.10g}% interval"
+    ax.vlines(shots[known], low[known], high[known], color=_BLUE, alpha=0.35, lw=7, label=label)
+    ax.plot(shots, values, "o-" if len(shots) < 40 else "-", color=_BLUE, ms=4, label="estimate")
+    ax.set(xscale="log", xlim=(shots[0] / 1.5, shots[-1] * 1.5))
+    # The first intervals may span everything; the scale follows the last.
+    reach = max(high[-1] - values[-1], (values[-1] - low[-1]) * (estimate.method != "gfm"), 1e-6)
+    bottom = min(values.min() - reach, values[-1] - (6 if len(shots) > 1 else 1.6) * reach)
+    top = max(values.max() + reach, values[-1] + (6 if len(shots) > 1 else 1.6) * reach)
+    ax.set_ylim(max(bottom, -reach / 4), min(top, 1 + reach / 4))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if shots[-1] < 200 * shots[0] else (1,)))
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend()
+    return ax
+
+
+def plot_state(estimate: Estimate, ax: "Axes | None" = None) -> "Axes":
+    """The worst input: each basis state's probability, coloured by its phase."""
+    ax = _axes(estimate, ax)
+    state = phased(estimate.state.data)
+    n = len(state).bit_length() - 1
+    shade = ScalarMappable(Normalize(-np.pi, np.pi), colormaps["twilight_shifted"])
+    colours = shade.to_rgba(np.angle(state))
+    ax.bar(range(len(state)), np.abs(state) ** 2, color=colours, edgecolor="0.25")
+    labels = [f"{index:0{n}b}" for index in range(len(state))]
+    ax.set_xticks(range(len(state)), labels, rotation=90 * (n > 3), fontsize=7 if n > 4 else None)
+    ax.set(
+        xlabel="basis state (qubit 0 rightmost)", ylabel="probability", title="Worst input state"
+    )
+    bar = ax.figure.colorbar(shade, ax=ax, label="phase")
+    bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
+    return ax
+
+
+def _bloch_map(ax: "Axes", form: Array, worst: Array) -> None:
+    azimuth, polar = np.meshgrid(np.linspace(-np.pi, np.pi, 91), np.linspace(0, np.pi, 46))
+    states = np.stack([np.cos(polar / 2), np.sin(polar / 2) * np.exp(1j * azimuth)], axis=-1)
+    values = np.clip(evaluate(form, states), 0, 1)
+    levels = np.linspace(values.min() - 1e-6, values.max() + 1e-6, 25)
+    filled = ax.contourf(np.degrees(azimuth), np.degrees(polar), values, levels, cmap="viridis")
+    bar = ax.figure.colorbar(filled, ax=ax, label="fitted fidelity", ticks=MaxNLocator(5))
+    bar.ax.ticklabel_format(useOffset=False)
+    x, y, z = state_paulis(worst)[1:]
+    at = np.degrees([np.arctan2(y, x), np.arccos(np.clip(z, -1, 1))])
+    ax.plot(*at, "*", color=_RED, mec="white", ms=15, clip_on=False, zorder=5, label="worst state")
+    ax.set_xticks([-180, -90, 0, 90, 180], ["-180 (X-)", "-90 (Y-)", "0 (X+)", "90 (Y+)", "180"])
+    ax.set_yticks([0, 90, 180], ["0 (Z+)", "90", "180 (Z-)"])
+    ax.set(xlabel="azimuth (degrees)", ylabel="polar angle (degrees)", ylim=(180, 0))
+    ax.set_title("Fidelity over the Bloch sphere")
+    ax.legend(loc="lower right" if at[1] < 90 else "upper right")
+
+
+def _spread(ax: "Axes", form: Array, estimate: Estimate) -> None:
+    states = haar_states((_RANDOM_INPUTS,), len(estimate.state.data), np.random.default_rng(0))
+    values, places = np.clip(evaluate(form, states), 0, 1), decimals(estimate)
+    span = min(values.min(), estimate.interval[0]), max(values.max(), estimate.interval[1]) + 1e-9
+    ax.hist(values, bins=70, range=span, color=_BLUE, alpha=0.6, label="random inputs (fitted)")
+    average = (
+        min(haar_average(form), 1)
+        if estimate.average_fidelity is None
+        else estimate.average_fidelity
+    )
+    ax.axvline(average, color="0.15", ls="--", label=f"average {average:.{places}f}")
+    ax.axvspan(*estimate.interval, color=_RED, alpha=0.15, lw=0)
+    ax.axvline(estimate.fidelity, color=_RED, label=f"minimum {estimate.fidelity:.{places}f}")
+    ax.set(xlabel="fidelity", ylabel="inputs", title="Fidelity over random inputs")
+    ax.set_ylim(top=ax.get_ylim()[1] * 1.35)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.legend(loc="upper center", framealpha=1)
+
+
+def plot_landscape(estimate: Estimate, ax: "Axes | None" = None) -> "Axes":
+    """The fitted fidelity: over the Bloch sphere for one qubit, over random inputs for more."""
+    if isinstance(estimate, Estimate) and (form := landscape_of(estimate)) is None:
+        raise InputError(
+            f"This {estimate.method!r} result knows the fidelity of its worst state only; use "
+            "'bayes', 'product' or 'qpt' for a landscape."
+        )
+    ax = _axes(estimate, ax)
+    assert form is not None
+    if len(estimate.state.data) == 2:
+        _bloch_map(ax, form, estimate.state.data)
+    else:
+        _spread(ax, form, estimate)
+    return ax

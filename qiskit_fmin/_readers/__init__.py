@@ -1,0 +1,1 @@
+"""Counts that exist already, from files, records, journals and Qiskit Experiments."""

@@ -1,0 +1,84 @@
+"""`analyze` as a Qiskit Experiments analysis."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from qiskit_experiments.framework import (
+    AnalysisResultData,
+    BaseAnalysis,
+    ExperimentData,
+    Options,
+)
+from uncertainties import ufloat
+
+from .._analyze import analyzed, read_data
+from .._inputs.gates import as_gate
+from .._maths.confidence import z_score
+from .._output.plots import landscape_of, plot_convergence, plot_landscape, plot_state
+from .._result import Estimate
+
+
+def _figure(estimate: Estimate) -> Figure:
+    plots = [plot_state]
+    if landscape_of(estimate) is not None:
+        plots.append(plot_landscape)
+    if len(estimate.history) > 1:
+        plots.append(plot_convergence)
+    figure = Figure(figsize=(5.2 * len(plots), 3.6), layout="constrained")
+    for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
+        plot(estimate, ax)
+    return figure
+
+
+class MinimumFidelityAnalysis(BaseAnalysis):
+    """F_min from this package's experiments, ProcessTomography or MitigatedProcessTomography.
+
+    It spends no shot. The result ``min_fidelity`` is a ufloat, whose deviation only summarises
+    the ``interval`` in its extras. Its quality is good if the run converged without a warning.
+    The results ``worst_state`` and, where it is known, ``average_fidelity`` follow.
+
+    Analysis options:
+        target, readout, confidence, seed: As in `analyze`. None takes the experiment's own.
+        plot: Whether to draw a figure.
+    """
+
+    def __init__(self, target: Any = None) -> None:
+        super().__init__()
+        if target is not None:
+            as_gate(target, "The target")
+            self.set_options(target=target)
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(target=None, readout=None, confidence=None, seed=None, plot=True)
+        return options
+
+    def _run_analysis(
+        self, experiment_data: ExperimentData
+    ) -> tuple[list[AnalysisResultData], list[Figure]]:
+        options = self.options
+        found = read_data(experiment_data)
+        estimate = analyzed(
+            found, options.target, options.readout, options.confidence, options.seed
+        )
+        low, high = estimate.interval
+        reach = high - estimate.fidelity
+        if estimate.method != "gfm":  # It claims no lower end.
+            reach = max(reach, estimate.fidelity - low)
+        value = ufloat(
+            estimate.fidelity, max(reach, 1e-12) / z_score((1 - estimate.confidence) / 2)
+        )
+        quality = "good" if estimate.converged and not estimate.warnings else "bad"
+        names = "confidence", "shots", "rounds", "method", "converged", "stop_reason", "spam_floor"
+        extra = {name: getattr(estimate, name) for name in names}
+        extra |= {"interval": estimate.interval, "warnings": list(estimate.warnings)}
+        results = [
+            AnalysisResultData("min_fidelity", value, quality=quality, extra=extra),
+            AnalysisResultData("worst_state", estimate.state, quality=quality),
+        ]
+        if estimate.average_fidelity is not None:
+            results.append(
+                AnalysisResultData("average_fidelity", estimate.average_fidelity, quality=quality)
+            )
+        return results, [_figure(estimate)] if options.plot else []

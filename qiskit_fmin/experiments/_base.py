@@ -1,0 +1,45 @@
+"""What the two experiments share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit_experiments.framework import BaseExperiment
+
+from .._devices.choice import check_qubits
+from .._errors import InputError
+from .._inputs.gates import as_gate
+from .._readers.tomography import METADATA_KEY, METADATA_VERSION
+from .._run.codec import encode_complex
+from .._run.experiment import make_task
+from ._analysis import MinimumFidelityAnalysis
+
+
+class GateExperiment(BaseExperiment):
+    """An experiment on one gate, whose circuits are compiled by this package."""
+
+    def __init__(
+        self, gate: Any, physical_qubits: Sequence[int] | None, backend: Any, target: Any
+    ) -> None:
+        self._gate, self._target = gate, target
+        self._checked = as_gate(gate)
+        self._unitary = make_task(self._checked, target, 0.01, 0.95).unitary
+        qubits = check_qubits(physical_qubits, self._checked.num_qubits)
+        super().__init__(qubits, analysis=MinimumFidelityAnalysis())
+        if backend is not None:
+            self._set_backend(backend)
+
+    def set_transpile_options(self, **fields: Any) -> None:
+        """Refuse: the transpiler could merge, drop or move the gate under test."""
+        if fields:
+            raise InputError(
+                f"{type(self).__name__} takes no transpile option, and got {sorted(fields)}. To "
+                "choose how the gate is compiled, pass a circuit of native gates."
+            )
+
+    def _metadata(self) -> dict[str, Any]:
+        own = {
+            "version": METADATA_VERSION,
+            "gate": self._checked.name,
+            "target": encode_complex(self._unitary),
+        }
+        return {**super()._metadata(), METADATA_KEY: own}

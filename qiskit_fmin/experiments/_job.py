@@ -1,0 +1,92 @@
+"""A whole run as one job, on a thread."""
+
+import os
+import tempfile
+import threading
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qiskit.providers import JobError, JobStatus, JobTimeoutError, JobV1
+from qiskit.result import Result
+
+from .._analyze import JOURNAL_KEY
+from .._run.loop import Checkpoint, Run
+
+
+class RunJob(JobV1):
+    """Its one result holds the run's journal.
+
+    Without a `checkpoint` the journal is a temporary file, which stays if the run fails, so that
+    no count is lost.
+    """
+
+    def __init__(
+        self, backend: Any, make_run: Callable[[Checkpoint], Run], checkpoint: Checkpoint
+    ) -> None:
+        super().__init__(backend, f"fmin-{uuid.uuid4()}")
+        self._temporary = checkpoint is None
+        self._path = (
+            Path(tempfile.gettempdir(), f"{self.job_id()}.jsonl")
+            if checkpoint is None
+            else checkpoint
+        )
+        self._run = make_run(self._path)
+        self._thread = threading.Thread(target=self._work, name=self.job_id())
+        self._cancelled = False
+        self._result: Result | None = None
+        self._error: BaseException | None = None
+
+    def submit(self) -> None:
+        """Start the run."""
+        self._thread.start()
+
+    def _work(self) -> None:
+        try:
+            shots = self._run.execute().shots
+            header = {"metadata": {JOURNAL_KEY: Path(self._path).expanduser().read_text("utf-8")}}
+            entry = {"shots": shots, "success": True, "data": {}, "meas_level": 2, "header": header}
+            self._result = Result.from_dict(
+                {
+                    "backend_name": self.backend().name,
+                    "backend_version": "",
+                    "job_id": self.job_id(),
+                    "success": True,
+                    "results": [entry],
+                }
+            )
+        except BaseException as error:
+            self._error = error
+            return
+        if self._temporary:
+            for path in (self._path, f"{self._path}.lock"):
+                with suppress(OSError):
+                    os.remove(path)
+
+    def result(self, timeout: float | None = None) -> Result:
+        """Wait for the run."""
+        self._thread.join(timeout)
+        if self._thread.is_alive():
+            raise JobTimeoutError(f"The run is still going after {timeout} s.")
+        if self._result is None:
+            raise JobError(self.error_message()) from self._error
+        return self._result
+
+    def cancel(self) -> None:
+        """Submit nothing more, and cancel the job that is waited for."""
+        self._cancelled = True
+        self._run.cancel()
+
+    def status(self) -> JobStatus:
+        """The state of the run as a whole."""
+        if self._result is not None:
+            return JobStatus.DONE
+        if self._cancelled:
+            return JobStatus.CANCELLED
+        return JobStatus.RUNNING if self._error is None else JobStatus.ERROR
+
+    def error_message(self) -> str:
+        """Why the run failed."""
+        return str(self._error or "")

@@ -1,0 +1,167 @@
+"""`estimate` as a Qiskit experiment."""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from os import PathLike, fspath
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import ExperimentConfig, ExperimentData, Options
+
+from .._devices.simulator import ChannelSimulator
+from .._errors import InputError
+from .._estimators.registry import METHODS
+from .._run.analyst import Analyst
+from .._run.experiment import Experiment, make_experiment
+from .._run.loop import Run
+from ._base import GateExperiment
+from ._job import RunJob
+
+_SETTINGS = "method", "epsilon", "confidence", "max_shots", "mitigation", "seed", "options"
+
+
+def _storable(settings: dict[str, Any]) -> dict[str, Any]:
+    """Options and paths as JSON values."""
+    stored = {k: fspath(v) if isinstance(v, PathLike) else v for k, v in settings.items()}
+    if is_dataclass(options := stored.get("options")):
+        stored["options"] = {field.name: getattr(options, field.name) for field in fields(options)}
+        if stored.get("method", "auto") == "auto":  # The options' class had chosen the method.
+            stored["method"] = next(
+                m.name for m in METHODS.values() if isinstance(options, m.options)
+            )
+    return stored
+
+
+class MinimumFidelity(GateExperiment):
+    """F_min by any method of `estimate`, over many rounds.
+
+    `run` returns at once, and ``cancel_jobs()`` on its data stops the run. Each round depends on
+    the one before, so it cannot be part of a ParallelExperiment or BatchExperiment.
+
+    Args:
+        gate, physical_qubits, backend, target: As in `estimate`.
+        method, epsilon, confidence, max_shots, mitigation, seed, checkpoint, options: As in
+            `estimate`; also experiment options.
+    """
+
+    def __init__(
+        self,
+        gate: Any,
+        physical_qubits: Sequence[int] | None = None,
+        backend: Any = None,
+        *,
+        target: Any = None,
+        method: str = "auto",
+        epsilon: float = 0.01,
+        confidence: float = 0.95,
+        max_shots: int | None = None,
+        mitigation: str = "auto",
+        seed: int | None = None,
+        checkpoint: Any = None,
+        options: Any = None,
+    ) -> None:
+        given = locals()
+        self._mode: Any = None
+        self._alone = False
+        super().__init__(gate, physical_qubits, backend, target)
+        self.set_experiment_options(**{name: given[name] for name in (*_SETTINGS, "checkpoint")})
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        options = super()._default_experiment_options()
+        options.update_options(method="auto", epsilon=0.01, confidence=0.95, mitigation="auto")
+        options.update_options(max_shots=None, seed=None, checkpoint=None, options=None)
+        return options
+
+    def _set_backend(self, backend: Any) -> None:
+        """Qiskit Experiments knows only backends, so a Session or a ChannelSimulator is kept aside."""
+        self._mode = backend
+        shown = AerSimulator() if isinstance(backend, ChannelSimulator) else backend
+        shown = shown if isinstance(shown, Backend) else getattr(shown, "_backend", None)
+        if not isinstance(shown, Backend):
+            raise InputError(
+                f"backend is of type {type(backend).__name__}; pass one that estimate takes."
+            )
+        super()._set_backend(shown)
+
+    def _experiment(self) -> Experiment:
+        settings = {name: getattr(self.experiment_options, name) for name in _SETTINGS}
+        run_options = vars(self.run_options)
+        if unused := set(run_options) - {"meas_level", "seed_simulator"}:
+            raise InputError(
+                f"MinimumFidelity takes no run option {sorted(unused)}. It chooses its own shots: "
+                "set the experiment options epsilon and max_shots."
+            )
+        if settings["seed"] is None:
+            settings["seed"] = run_options.get("seed_simulator")
+        return make_experiment(
+            self._gate,
+            self._mode,
+            target=self._target,
+            physical_qubits=self.physical_qubits,
+            **settings,
+        )
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """The circuits of a first round, to look at. Later rounds depend on its counts."""
+        experiment = self._experiment()
+        batches = Analyst(experiment.procedure).ask(experiment.max_shots)[1].values()
+        return [c for batch in batches for c in experiment.device.templates.circuits(batch)]
+
+    def _finalize(self) -> None:
+        # A composite experiment calls this and `_transpiled_circuits`, but never `run`.
+        if not self._alone:
+            raise InputError(
+                "MinimumFidelity needs many rounds, and a ParallelExperiment or BatchExperiment "
+                "would run only one. Use MinimumFidelityTomography there."
+            )
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        self._finalize()
+        return []
+
+    def run(
+        self,
+        backend: Any = None,
+        sampler: Any = None,
+        analysis: Any = "default",
+        timeout: float | None = None,
+        backend_run: bool | None = None,
+        **run_options: Any,
+    ) -> ExperimentData:
+        """Start the run. A `sampler` gives its backend, Session or Batch, and none of its options."""
+        experiment = self.copy()
+        if sampler is not None:
+            backend = getattr(sampler, "mode", None) or getattr(sampler, "_backend", sampler)
+        if backend is not None or experiment.backend is None:
+            experiment._set_backend(AerSimulator() if backend is None else backend)
+        if analysis != "default":
+            experiment.analysis = analysis
+        experiment.set_run_options(**run_options)
+        experiment._alone = True
+        try:
+            return super(MinimumFidelity, experiment).run(timeout=timeout)
+        finally:
+            experiment._alone = False
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
+    ) -> list[RunJob]:
+        experiment, options = self._experiment(), self.experiment_options
+        seeded = options.seed is not None or "seed_simulator" in run_options
+        job = RunJob(
+            self.backend, lambda path: Run(experiment, path, seeded=seeded), options.checkpoint
+        )
+        job.submit()
+        return [job]
+
+    def config(self) -> ExperimentConfig:
+        """The arguments and options, in a form that ExperimentEncoder can write."""
+        config = super().config()
+        for settings in (config.kwargs, config.experiment_options):
+            settings.update(_storable(settings))
+        if not isinstance(config.kwargs.get("backend"), Backend):
+            config.kwargs["backend"] = None
+        return config

@@ -1,0 +1,101 @@
+"""One fixed batch of product settings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit_experiments.framework import Options
+
+from .._checks import check_integer
+from .._circuits.for_simulator import SimulatorCompiler
+from .._circuits.templates import Templates
+from .._devices.choice import choose_device
+from .._devices.jobs import Limits
+from .._errors import InputError
+from .._readers.tomography import METADATA_KEY
+from .._run.experiment import wants_mitigation
+from .._run.spam import calibration_settings, reference_settings
+from .._tomography.design import standard_grid
+from ._base import GateExperiment
+
+_MAX_QUBITS = 4
+# The share of the circuits that calibrate the readout.
+_CALIBRATION = 0.1
+# The Sampler's own default.
+_USUAL_SHOTS = 4096
+
+
+class MinimumFidelityTomography(GateExperiment):
+    """F_min from one batch, so that it fits in a ParallelExperiment or a BatchExperiment.
+
+    It runs 18^n circuits, or 12^4 for four qubits, and on a device with readout error some
+    more for calibration and reference. The run option ``shots`` sets the shots of each.
+
+    Args:
+        gate, physical_qubits, backend, target: As in `estimate`.
+        mitigation: As in `estimate`; also an experiment option.
+    """
+
+    def __init__(
+        self,
+        gate: Any,
+        physical_qubits: Sequence[int] | None = None,
+        backend: Any = None,
+        *,
+        target: Any = None,
+        mitigation: str = "auto",
+    ) -> None:
+        super().__init__(gate, physical_qubits, backend, target)
+        if self.num_qubits > _MAX_QUBITS:
+            raise InputError(
+                f"The gate has {self.num_qubits} qubits, and one batch takes at most "
+                f"{_MAX_QUBITS}; "
+                "use MinimumFidelity."
+            )
+        wants_mitigation(mitigation, False)
+        self.set_experiment_options(mitigation=mitigation)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        options = super()._default_experiment_options()
+        options.update_options(mitigation="auto")
+        return options
+
+    def _bound(self, templates: Templates, imperfect: bool) -> list[QuantumCircuit]:
+        n = self.num_qubits
+        batches = [("main", grid := standard_grid(n))]
+        mitigate = wants_mitigation(self.experiment_options.mitigation, imperfect)
+        if mitigate:
+            repeats = max(round(_CALIBRATION * len(grid) / 2), 3)
+            batches += [("calibration", calibration_settings(n))] * repeats
+        if mitigate or imperfect:
+            batches.append(("reference", reference_settings(n, entangled=False)))
+        circuits: list[QuantumCircuit] = []
+        for role, settings in batches:
+            preps = settings.preps[settings.prep_index].tolist()
+            axes = settings.measures[settings.measure_index].tolist()
+            for circuit, prep, basis in zip(templates.circuits(settings), preps, axes, strict=True):
+                circuit.metadata = {METADATA_KEY: {"role": role, "prep": prep, "basis": basis}}
+                circuit.name = f"fmin_{role}_{len(circuits)}"
+                circuits.append(circuit)
+        return circuits
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """The circuits on qubits 0 to n - 1, before they are fitted to the backend."""
+        templates = Templates(SimulatorCompiler(self._checked, tuple(range(self.num_qubits))))
+        device = (
+            None
+            if self.backend is None
+            else choose_device(self._checked, self.backend, self.physical_qubits)
+        )
+        return self._bound(templates, device is not None and device.misreads)
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        device = choose_device(self._checked, self.backend, self.physical_qubits)
+        return self._bound(device.templates, device.misreads)
+
+    def _max_circuits(self, backend: Any = None) -> int:
+        """Qiskit Experiments splits jobs by circuits only, and IBM also limits the executions."""
+        shots = check_integer("shots", getattr(self.run_options, "shots", None) or _USUAL_SHOTS, 1)
+        most = max(Limits.executions // shots, 1)
+        return min(super()._max_circuits(backend) or most, most)

@@ -1,0 +1,76 @@
+"""Independent truth for the tests: Qiskit's own linear algebra, and asymmetric examples."""
+
+import itertools
+from functools import reduce
+
+import numpy as np
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Kraus,
+    Operator,
+    Statevector,
+    SuperOp,
+    random_quantum_channel,
+    random_unitary,
+    state_fidelity,
+)
+
+import qiskit_fmin as qf
+
+KETS = {"Z+": "0", "Z-": "1", "X+": "+", "X-": "-", "Y+": "r", "Y-": "l"}
+
+
+def lopsided_gate(n, seed=0, strength=0.1):
+    """A random unitary after weak random noise: no symmetry hides a wrong order."""
+    noise = (1 - strength) * SuperOp(np.eye(4**n)) + strength * SuperOp(
+        random_quantum_channel(2**n, rank=2, seed=seed)
+    )
+    return qf.NoisyGate(random_unitary(2**n, seed=seed + 100), noise)
+
+
+def f_min(gate):
+    return qf.min_gate_fidelity(gate.channel, gate.ideal)
+
+
+def fidelity_of(state, channel, ideal):
+    state = Statevector(state)
+    output = DensityMatrix(state).evolve(channel)
+    return state_fidelity(state.evolve(Operator(ideal)), output, validate=False)
+
+
+def covers(result, truth):
+    return result.interval[0] - 1e-9 <= truth <= result.interval[1] + 1e-9
+
+
+def damping(rate):
+    return Kraus([np.diag([1, np.sqrt(1 - rate)]), np.sqrt(rate) * np.eye(2, k=1)])
+
+
+def records(channel, shots, seed=0, states=("Z+", "Z-", "X+", "Y+"), readout=None):
+    """Tomography records of `channel`. A `seed` of None gives the expected counts."""
+    channel, rng = SuperOp(channel), np.random.default_rng(seed)
+    n, found = channel.num_qubits, []
+    for prep in itertools.product(states, repeat=n):
+        output = DensityMatrix.from_label("".join(KETS[s] for s in prep[::-1])).evolve(channel).data
+        for basis in itertools.product("XYZ", repeat=n):
+            frames = [[Statevector.from_label(KETS[a + s]).data for s in "+-"] for a in basis[::-1]]
+            kets = reduce(np.kron, map(np.array, frames))
+            chances = np.einsum("oi,ij,oj->o", kets.conj(), output, kets).real.clip(0)
+            if readout is not None:
+                chances = reduce(np.kron, map(np.array, readout[::-1])) @ chances
+            chances /= chances.sum()
+            counts = np.rint(shots * chances) if seed is None else rng.multinomial(shots, chances)
+            counts = {f"{o:0{n}b}": int(c) for o, c in enumerate(counts) if c}
+            found.append({"prep": list(prep), "basis": list(basis), "counts": counts})
+    return found
+
+
+def as_csv(data):
+    n = len(data[0]["prep"])
+    header = [f"{kind}_{q}" for kind in ("prep", "basis") for q in range(n)]
+    rows = [[*header, "outcome", "count"]]
+    for record in data:
+        rows += [
+            [*record["prep"], *record["basis"], k, str(c)] for k, c in record["counts"].items()
+        ]
+    return "".join(",".join(row) + "\n" for row in rows)
