@@ -1,4 +1,4 @@
-"""Families of noise on which the intervals are tested. Each gives the error channel's Choi matrix."""
+"""Families of noise on which the intervals are tested. Each draws an error channel."""
 
 from collections.abc import Callable
 from functools import reduce

@@ -1,5 +1,6 @@
 """Run many cases in worker processes, keeping each result so that a rerun resumes."""
 
+import argparse
 import json
 import multiprocessing
 import os
@@ -28,8 +29,13 @@ def _timed(work: Callable[..., Row], case: Row) -> Row:
     return {"case": case, "seconds": time.process_time() - start, "peak_gb": peak, **found}
 
 
-def run_all(name: str, work: Callable[..., Row], cases: Iterable[Row], workers: int) -> list[Row]:
-    """``work(**case)`` for each case not stored yet, on one thread each. Returns the cases' rows."""
+def run_all(
+    name: str, work: Callable[..., Row], cases: Iterable[Row], workers: int, isolated: bool = False
+) -> list[Row]:
+    """``work(**case)`` for each case not stored yet, on one thread each.
+
+    `isolated` gives each case a new process, so that its peak memory is its own.
+    """
     cases = list(cases)
     done = {json.dumps(row["case"]) for row in stored(name)}
     todo = [case for case in cases if json.dumps(case) not in done]
@@ -37,12 +43,21 @@ def run_all(name: str, work: Callable[..., Row], cases: Iterable[Row], workers: 
     if workers and todo:
         for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
             os.environ[variable] = "1"
-        with multiprocessing.get_context("spawn").Pool(workers) as pool:
+        with multiprocessing.get_context("spawn").Pool(
+            workers, maxtasksperchild=1 if isolated else None
+        ) as pool:
             for row in pool.imap_unordered(partial(_timed, work), todo):
                 with (RUNS / f"{name}.jsonl").open("a") as file:
                     file.write(json.dumps(row) + "\n")
     rows = {json.dumps(row["case"]): row for row in stored(name)}
     return [rows[key] for case in cases if (key := json.dumps(case)) in rows]
+
+
+def parse_workers(description: str | None) -> int:
+    """The number of processes. With 0, a benchmark only prints what is stored."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--workers", type=int, default=2)
+    return parser.parse_args().workers
 
 
 def print_table(header: list[str], rows: Iterable[Iterable[object]]) -> None:

@@ -14,7 +14,8 @@ from ._run.loop import Checkpoint, Progress, Run
 def progress_line(state: Progress) -> str:
     """Where a run stands, on one line."""
     low, high = state.interval
-    return f"round {state.round}: {state.shots:,} shots, F_min {state.fidelity:.4f} in [{low:.4f}, {high:.4f}]"
+    found = f"F_min {state.fidelity:.4f} in [{low:.4f}, {high:.4f}]"
+    return f"round {state.round}: {state.shots:,} shots, {found}"
 
 
 def _print_progress(state: Progress) -> None:

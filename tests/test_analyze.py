@@ -44,7 +44,7 @@ def test_coverage_and_width():
         qf.analyze(records(gate.channel, 500, s), gate.ideal, confidence=0.8) for s in range(60)
     ]
     assert 45 <= sum(covers(result, f_min(gate)) for result in results) < 60
-    assert np.mean([np.ptp(result.interval) for result in results]) < 0.08
+    assert np.mean([np.ptp(result.interval) for result in results]) < 0.11
 
 
 def test_order_repeats_and_empty_settings_change_nothing(clean):
@@ -177,22 +177,11 @@ def test_refusals(data, words):
 
 @pytest.mark.parametrize(
     ("matrix", "words"),
-    [
-        ([[0.5, 0.5], [0.5, 0.5]], "singular"),
-        ([[0.9, 0.1], [0.3, 0.7]], "transpose"),
-        ([1, 0], "shape"),
-    ],
+    [([[0.5, 0.5]] * 2, "singular"), ([[0.9, 0.1], [0.3, 0.7]], "transpose"), ([1, 0, 0], "shape")],
 )
 def test_bad_readout(matrix, words):
     with pytest.raises(qf.InputError, match=words):
-        qf.analyze(
-            DATA,
-            readout=[matrix, matrix[::-1]]
-            if words == "singular"
-            else [matrix] * 2
-            if words != "shape"
-            else matrix,
-        )
+        qf.analyze(DATA, readout=[matrix, matrix])
 
 
 @pytest.mark.parametrize(

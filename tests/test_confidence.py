@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+import qiskit_fmin as qf
 from qiskit_fmin._estimators.echo import EchoScale, Wagers
 from qiskit_fmin._maths.confidence import Risk, z_score
 from qiskit_fmin._maths.minimum import evaluate
@@ -12,7 +13,6 @@ from qiskit_fmin._maths.process import Posterior, Prior, overlaps
 from qiskit_fmin._readout import Readout
 from qiskit_fmin._tomography.design import standard_grid
 from qiskit_fmin._tomography.fit import LinearFit
-import qiskit_fmin as qf
 from tests.truth import lopsided_gate
 
 

@@ -83,18 +83,17 @@ def test_the_budget_holds(method, budget, mitigation):
     assert result.interval[0] <= result.fidelity <= result.interval[1]
 
 
+def global_state():
+    return repr(np.random.get_state()), random.getstate()  # noqa: NPY002
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_one_seed_gives_one_result_and_no_global_state_moves(method):
-    gate = lopsided_gate(1)
-    before = np.random.get_state()[1].tolist(), np.random.get_state()[2], random.getstate()  # noqa: NPY002
+    gate, before = lopsided_gate(1), global_state()
     first, again, other = (run(gate, method=method, epsilon=0.03, seed=s) for s in (1, 1, 2))
     assert first == again
     assert first.fidelity != other.fidelity
-    assert before == (
-        np.random.get_state()[1].tolist(),
-        np.random.get_state()[2],
-        random.getstate(),
-    )  # noqa: NPY002
+    assert global_state() == before
 
 
 def test_a_target_other_than_the_gate():

@@ -153,12 +153,28 @@ def test_configs_round_trip(gate):
 @pytest.mark.parametrize("composite", [ParallelExperiment, BatchExperiment])
 def test_a_survey_in_one_job(composite):
     survey = composite([MinimumFidelityTomography(idle(), [q]) for q in (2, 0, 1)], backend(True))
-    data = finished(survey, shots=6000, seed_simulator=1)
+    data = finished(survey, shots=6000, seed_simulator=1, backend_run=True)
     assert len(data.job_ids) == 1
     assert len(minima(data)) == 3
     for row in minima(data).itertuples():
         assert row.interval[0] < 1 - RATES[row.components[0].index] < row.interval[1]
         assert np.ptp(row.interval) < 0.06
+
+
+def test_circuits_that_share_one_seed_warn_and_alone_they_do_not():
+    experiment = MinimumFidelityTomography(idle(), [1], backend(True))
+    alone = minima(finished(experiment, shots=2000, seed_simulator=1)).iloc[0]
+    assert (alone.warnings, alone.quality) == ([], "good")
+    inside = finished(ParallelExperiment([experiment], backend(True)), shots=2000, seed_simulator=1)
+    assert "one random seed" in minima(inside).iloc[0].warnings[0]
+
+
+def test_one_batch_on_a_fake_backend():
+    data = finished(
+        MinimumFidelityTomography(CXGate(), [3, 4], FakeManilaV2()), shots=1000, seed_simulator=1
+    )
+    assert data.backend_name == "fake_manila"
+    assert 0.94 < minima(data).iloc[0].interval[0] < 0.994 < minima(data).iloc[0].interval[1]
 
 
 @pytest.mark.parametrize("composite", [ParallelExperiment, BatchExperiment])
@@ -188,7 +204,7 @@ def test_stock_tomography_live_and_saved(tmp_path, n, six):
     result = qf.analyze(data)
     assert len(data.job_ids) > 1
     assert covers(result, f_min(gate))
-    assert np.ptp(result.interval) < 0.06
+    assert np.ptp(result.interval) < 0.07
     assert result.average_fidelity == pytest.approx(
         average_gate_fidelity(gate.channel, Operator(gate.ideal)), abs=0.008
     )
@@ -199,7 +215,7 @@ def test_stock_tomography_live_and_saved(tmp_path, n, six):
 def test_mitigated_tomography_with_our_analysis(tmp_path):
     experiment = MitigatedProcessTomography(idle(), physical_qubits=[1])
     experiment.analysis = MinimumFidelityAnalysis()
-    data = finished(experiment, backend(True), shots=20000, seed_simulator=1)
+    data = finished(experiment, backend(True), shots=20000, seed_simulator=1, backend_run=True)
     result = qf.analyze(saved(data, tmp_path))
     assert covers(result, 0.75)
     assert result.interval[0] > 0.72

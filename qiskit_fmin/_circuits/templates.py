@@ -39,7 +39,7 @@ class Compiler(Protocol):
 
 
 def _tetrahedron_circuit(n: int) -> QuantumCircuit:
-    """Naimark's dilation: qubit q and its ancilla n + q end in the state numbered by the outcome."""
+    """Naimark's dilation: qubit q and its ancilla n + q end in the outcome's number."""
     kets = np.linalg.eigh(np.tensordot(TETRAHEDRON, PAULIS[1:], 1))[1][:, :, 1]
     isometry = kets.conj() / np.sqrt(2)
     dilation = UnitaryGate(np.hstack([isometry, null_space(isometry.conj().T)]))

@@ -80,7 +80,7 @@ class GFMOptions:
     """
 
     gradient_threshold: float = 0.02
-    restarts: int = 3
+    restarts: int = 5
     eta: float = 0.05
     min_eta: float | None = None
     delta: float = 0.05

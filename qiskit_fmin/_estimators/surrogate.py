@@ -126,7 +126,7 @@ class Surrogate:
         return float(min(bounds.min(), quantile)), margin, np.vstack([suspects, deep])
 
     def design(self, size: int, shots: int, depth: float) -> tuple[Array, Array]:
-        """`size` or more states and their shares of `shots`, to exclude `depth` under the mean's minimum.
+        """`size` or more states and their shares of `shots`, to exclude dips of `depth`.
 
         The pool holds the suspects and mixtures of them. The shares minimise the suspects'
         variances, each relative to its height over the level to exclude.

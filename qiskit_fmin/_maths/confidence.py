@@ -87,7 +87,7 @@ def lowest_bound(
 
 
 def centred(fidelity: float, interval: tuple[float, float], epsilon: float) -> float:
-    """`fidelity`, moved into `interval` and, where that is possible, within epsilon of both ends."""
+    """`fidelity`, moved into `interval` and, where possible, to within epsilon of both ends."""
     low, high = interval
     if high - low <= 2 * epsilon:
         # The inset keeps the promise true after rounding.

@@ -18,7 +18,7 @@ _ROUGH_SIZE = 256
 
 
 def simplex_shift(values: Array, total: float) -> Array:
-    """The shift (...) of ascending `values` (..., m) that makes the positive ones sum to `total`."""
+    """The shift (...) of ascending `values` (..., m) after which the positive sum to `total`."""
     sums = np.cumsum(values[..., ::-1], axis=-1, dtype=float)
     return ((total - sums) / np.arange(1, values.shape[-1] + 1)).min(axis=-1)
 

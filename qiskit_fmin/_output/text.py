@@ -88,4 +88,6 @@ def html_summary(estimate: "Estimate") -> str:
         for label, value in rows
     )
     head = f'<tr><th colspan="2" {left}>{html.escape(headline(estimate))}</th></tr>'
-    return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
+    # The classes keep a notebook from typesetting a user's text as mathematics.
+    table = '<table class="tex2jax_ignore mathjax_ignore">'
+    return f"{table}<thead>{head}</thead><tbody>{body}</tbody></table>"

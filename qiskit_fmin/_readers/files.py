@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 from .._errors import DataError
 
 MAX_BYTES = 256 * 2**20
+_CHUNK = 2**20
 FilePath = str | os.PathLike[str]
 
 _MARKS = (
@@ -36,13 +37,17 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
 def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
     """The whole file, unless it is over `limit` bytes."""
     with opened(path) as file:
-        # A pipe states no size, so the read is bounded too.
-        if os.fstat(file.fileno()).st_size > limit or len(data := file.read(limit + 1)) > limit:
-            raise DataError(
-                f"{path} is larger than the limit of {limit / 2**20:g} MiB; remove what is not "
-                "needed, such as per-shot memory."
-            )
-    return data
+        chunks, size = [], os.fstat(file.fileno()).st_size
+        # A pipe states no size, so the reading is bounded too.
+        while size <= limit and (chunk := file.read(_CHUNK)):
+            chunks.append(chunk)
+            size = max(size, (len(chunks) - 1) * _CHUNK + len(chunk))
+    if size > limit:
+        raise DataError(
+            f"{path} is larger than the limit of {limit / 2**20:g} MiB; remove what is not "
+            "needed, such as per-shot memory."
+        )
+    return b"".join(chunks)
 
 
 def decode(data: bytes, name: str) -> str:

@@ -43,6 +43,13 @@ def _calibration(rows: Sequence[tuple[bool, Mapping[int, int]]], n: int) -> Arra
     return table
 
 
+def _are_copies(rows: Sequence[tuple[bool, Mapping[int, int]]]) -> bool:
+    """Whether repeated calibrations agree exactly, though they saw many flips."""
+    distinct = {(ones, frozenset(counts.items())) for ones, counts in rows}
+    flips = sum(sum(counts.values()) - max(counts.values(), default=0) for _, counts in rows)
+    return len(rows) >= 6 and len(distinct) == 2 and flips > 5 * len(rows)
+
+
 def _measured_indices(metadata: Mapping[str, Any], rows: Sequence[Row]) -> list[int]:
     """Where the characterised qubits lie in the experiment's circuit."""
     if any(about.get("cond_clbits") for about, _ in rows):
@@ -147,6 +154,11 @@ def _ours(source: Source, rows: list[Row], name: str) -> Dataset:
     if records := by_role["calibration"]:
         parts = [(r["prep"][0][2] < 0, _marginal(r["counts"], range(n))) for r in records]
         table = _calibration(parts, n)
+        if _are_copies(parts):
+            dataset.warnings.append(
+                "Repeated circuits gave identical counts, so the simulator used one random seed "
+                "for all, and the interval does not hold. Run with backend_run=True, or no seed."
+            )
         dataset.readout, dataset.other_shots = calibrated(table), int(table.sum())
     if records := by_role["reference"]:
         settings, table = read_records(records, name)

@@ -17,7 +17,7 @@ _NEGLIGIBLE = 0.1
 
 
 def standard_grid(num_qubits: int, shots: int = 1) -> Settings:
-    """Pauli axes after Pauli eigenstates; above three qubits, after the fewer tetrahedron states."""
+    """Pauli axes after Pauli eigenstates; above three qubits, after tetrahedron states."""
     states = PAULI_STATES if num_qubits <= 3 else TETRAHEDRON
     axes = product_table(PAULI_AXES, num_qubits)
     return Settings.grid(product_table(states, num_qubits), axes, shots)

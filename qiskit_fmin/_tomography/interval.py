@@ -16,6 +16,7 @@ _DRAWS = {1: 64, 2: 64, 3: 48, 4: 24, 5: 12}
 _REFINED = {1: 4, 2: 4, 3: 2, 4: 2, 5: 1}
 # More blur picks worse states, and less makes the value measured at them noisier.
 _BLUR = 0.8
+_STUCK = 12
 # The share of the lower end's risk that goes to its bound from the average fidelity.
 _CRUDE_SHARE = 0.02
 
@@ -190,6 +191,11 @@ class Landscape:
         """
         count = len(self.noise)
         states = self._minimisers(self._denoised(self.form + _BLUR * self.noise), None)
+        # A descent may end in a local minimum. Where the data show that far beyond their noise,
+        # putting the best state in its place brings no bias.
+        noise = np.sqrt((evaluate(self.noise, np.vstack([states, self.state])) ** 2).mean(axis=0))
+        stuck = evaluate(self.form, states) - self.fitted > _STUCK * noise.max()
+        states[stuck] = self.state
         errors = evaluate(self.noise, states)
         centre = float((evaluate(self.form, states) - errors.diagonal() / _BLUR).mean())
 

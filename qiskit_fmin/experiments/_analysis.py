@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from qiskit_experiments.framework import (
     AnalysisResultData,
     BaseAnalysis,
+    CompositeAnalysis,
     ExperimentData,
     Options,
 )
@@ -30,6 +31,7 @@ def _figure(estimate: Estimate) -> Figure:
     return figure
 
 
+@CompositeAnalysis.register
 class MinimumFidelityAnalysis(BaseAnalysis):
     """F_min from this package's experiments, ProcessTomography or MitigatedProcessTomography.
 
@@ -41,6 +43,16 @@ class MinimumFidelityAnalysis(BaseAnalysis):
         target, readout, confidence, seed: As in `analyze`. None takes the experiment's own.
         plot: Whether to draw a figure.
     """
+
+    # MitigatedProcessTomography is a composite, and accepts only a CompositeAnalysis. This class
+    # reads such data whole, so it is registered as one, with the three members that get used.
+    _analyses = (object(), object())
+
+    def _set_flatten_results(self) -> None:
+        """There are no child results to flatten."""
+
+    def _set_generate_figures(self, generate_figures: str) -> None:
+        self._generate_figures = generate_figures
 
     def __init__(self, target: Any = None) -> None:
         super().__init__()
@@ -81,4 +93,5 @@ class MinimumFidelityAnalysis(BaseAnalysis):
             results.append(
                 AnalysisResultData("average_fidelity", estimate.average_fidelity, quality=quality)
             )
-        return results, [_figure(estimate)] if options.plot else []
+        plot = options.plot and getattr(self, "_generate_figures", None) != "never"
+        return results, [_figure(estimate)] if plot else []

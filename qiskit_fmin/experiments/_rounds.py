@@ -76,7 +76,7 @@ class MinimumFidelity(GateExperiment):
         return options
 
     def _set_backend(self, backend: Any) -> None:
-        """Qiskit Experiments knows only backends, so a Session or a ChannelSimulator is kept aside."""
+        """The base class knows only backends, so a Session or ChannelSimulator is kept aside."""
         self._mode = backend
         shown = AerSimulator() if isinstance(backend, ChannelSimulator) else backend
         shown = shown if isinstance(shown, Backend) else getattr(shown, "_backend", None)
@@ -131,7 +131,7 @@ class MinimumFidelity(GateExperiment):
         backend_run: bool | None = None,
         **run_options: Any,
     ) -> ExperimentData:
-        """Start the run. A `sampler` gives its backend, Session or Batch, and none of its options."""
+        """Start the run. A `sampler` gives its backend, Session or Batch, but not its options."""
         experiment = self.copy()
         if sampler is not None:
             backend = getattr(sampler, "mode", None) or getattr(sampler, "_backend", sampler)

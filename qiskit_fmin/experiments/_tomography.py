@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import Options
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
-from .._checks import check_integer
+from .._checks import check_integer, make_rng
 from .._circuits.for_simulator import SimulatorCompiler
 from .._circuits.templates import Templates
+from .._devices import noise_models
 from .._devices.choice import choose_device
 from .._devices.jobs import Limits
 from .._errors import InputError
@@ -93,6 +96,29 @@ class MinimumFidelityTomography(GateExperiment):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         device = choose_device(self._checked, self.backend, self.physical_qubits)
         return self._bound(device.templates, device.misreads)
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
+    ) -> list[Any]:
+        """Simulate directly: the local Sampler is slow, and gives every circuit the same seed."""
+        if sampler is not None or not isinstance(self.backend, FakeBackendV2 | AerSimulator):
+            return list(super()._run_jobs(circuits, sampler, **run_options))
+        if isinstance(self.backend, FakeBackendV2):
+            model = noise_models.from_backend(self.backend, self.physical_qubits)
+        else:
+            model = noise_models.restricted(self.backend.options.noise_model, self.physical_qubits)
+        simulator = AerSimulator(method="density_matrix", noise_model=model)
+        simulator.name = self.backend.name
+        simulator.set_max_qubits(circuits[0].num_qubits)
+        rng, size = make_rng(run_options.get("seed_simulator")), self._max_circuits()
+        options = {"shots": _USUAL_SHOTS} | run_options
+        return [
+            simulator.run(
+                circuits[start : start + size],
+                **options | {"seed_simulator": int(rng.integers(2**31))},
+            )
+            for start in range(0, len(circuits), size)
+        ]
 
     def _max_circuits(self, backend: Any = None) -> int:
         """Qiskit Experiments splits jobs by circuits only, and IBM also limits the executions."""
