@@ -119,6 +119,7 @@ VARIANTS = {
     "hexadecimal": cells(lambda row: [*row[:-2], hex(int(row[-2], 2)), row[-1]]).encode(),
     "spaced keys": cells(lambda row: [*row[:-2], " ".join(row[-2]), row[-1]]).encode(),
     "json": json.dumps(DATA, indent=1).encode("utf-16"),
+    "fenced": f"```json\n// Monday\n{json.dumps(DATA)}\n```".encode(),
     "json lines": "\n".join(map(json.dumps, DATA)).encode(),
 }
 
@@ -187,13 +188,14 @@ def test_bad_readout(matrix, words):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"", "no header"),
+        (b"", "empty"),
+        (b"a,b", "no header"),
         (b"PK\x03\x04", "CSV"),
         (b"[{", "JSON"),
         (b"[[" * 10**5, "nested"),
         (b'{"a":1,"a":2}', "twice"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_unreadable_files(tmp_path, content, words):
     (tmp_path / "data").write_bytes(content)

@@ -32,7 +32,14 @@ def test_a_journal_cut_anywhere_resumes_to_the_same_result(tmp_path, method):
     data = path.read_bytes()
     assert whole == run(None, method=method, options=options)
     ends = [i + 1 for i, byte in enumerate(data) if byte == 10]
-    for cut in [0, 9, *ends[:3], ends[-2], *np.random.default_rng(0).integers(len(data), size=4)]:
+    for cut in [
+        0,
+        9,
+        *ends[:3],
+        ends[-2],
+        ends[2] - 1,
+        *np.random.default_rng(0).integers(len(data), size=4),
+    ]:
         path.write_bytes(data[:cut])
         assert run(path, method=method, options=options) == whole
         assert path.read_bytes().startswith(data[: data.rfind(b"\n", 0, cut) + 1])
@@ -160,6 +167,18 @@ def test_damaged_results_are_refused(tmp_path, change):
     (tmp_path / "r.json").write_text(json.dumps(data | change))
     with pytest.raises(qf.DataError):
         qf.load(tmp_path / "r.json")
+
+
+def test_a_last_line_without_its_end_counts(tmp_path):
+    (tmp_path / "run").write_bytes((SAMPLES / "journal-1.jsonl").read_bytes().rstrip())
+    assert qf.load(tmp_path / "run") == qf.load(SAMPLES / "estimate-1.json")
+
+
+def test_a_circuit_of_unknown_role_is_not_dropped(tmp_path):
+    text = (SAMPLES / "experiment-1.json").read_text()
+    (tmp_path / "data").write_text(text.replace('"main"', '"Main"', 1))
+    with pytest.raises(qf.DataError, match="role"):
+        qf.analyze(tmp_path / "data")
 
 
 def test_format_1_opens():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import random_statevector
 
 import qiskit_fmin as qf
@@ -82,6 +83,13 @@ def test_qpt_doubles_and_keeps_its_data():
     result = qf.estimate(gate, qf.ChannelSimulator(gate.channel), options=options, seed=0)
     assert [entry.shots for entry in result.history] == [400, 800, 1600, 3200]
     assert not result.converged
+
+
+def test_qpt_outlasts_the_bias_of_projection_on_a_perfect_gate():
+    device = qf.ChannelSimulator(CXGate())
+    assert (
+        min(qf.estimate(CXGate(), device, method="qpt", seed=s).fidelity for s in range(4)) > 0.99
+    )
 
 
 def test_qpt_waits_for_the_error_bar():

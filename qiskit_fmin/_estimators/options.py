@@ -112,7 +112,7 @@ class QPTOptions:
         first_shots: N_1, the shots of the first round. By default it follows from epsilon and
             the size.
         change_threshold: g_thres, the largest change between rounds that counts as settled. By
-            default epsilon / 2.
+            default 0.3 epsilon: doubling the shots removes that much of a bias of epsilon.
         bootstrap: The number of resamples behind the error bar.
         measurement: ``"ancilla"`` for the exact tetrahedron POVM, with one ancilla a qubit, or
             ``"axes"`` to measure along its four axes. ``"auto"`` takes ancillas on a simulator

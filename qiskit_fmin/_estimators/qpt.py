@@ -77,7 +77,7 @@ class QPTEstimator:
         if self._doubled and len(self._estimates) > 1:
             # Fig. 3. The bootstrap is the costly criterion, so it is tried second.
             change = abs(self._estimates[-1][0] - self._estimates[-2][0])
-            if change < (self._options.change_threshold or self._task.epsilon / 2):
+            if change < (self._options.change_threshold or 0.3 * self._task.epsilon):
                 self._error_bar = self._bootstrap()
                 if self._error_bar < 2 * self._task.epsilon:
                     self._stop = SETTLED

@@ -89,7 +89,7 @@ def _bloch_map(ax: "Axes", form: Array, worst: Array) -> None:
     azimuth, polar = np.meshgrid(np.linspace(-np.pi, np.pi, 91), np.linspace(0, np.pi, 46))
     states = np.stack([np.cos(polar / 2), np.sin(polar / 2) * np.exp(1j * azimuth)], axis=-1)
     values = np.clip(evaluate(form, states), 0, 1)
-    levels = np.linspace(values.min() - 1e-6, values.max() + 1e-6, 25)
+    levels = np.linspace(min(values.min(), values.max() - 1e-3) - 1e-9, values.max() + 1e-9, 25)
     filled = ax.contourf(np.degrees(azimuth), np.degrees(polar), values, levels, cmap="viridis")
     bar = ax.figure.colorbar(filled, ax=ax, label="fitted fidelity", ticks=MaxNLocator(5))
     bar.ax.ticklabel_format(useOffset=False)
@@ -118,6 +118,7 @@ def _spread(ax: "Axes", form: Array, estimate: Estimate) -> None:
     ax.axvline(estimate.fidelity, color=_RED, label=f"minimum {estimate.fidelity:.{places}f}")
     ax.set(xlabel="fidelity", ylabel="inputs", title="Fidelity over random inputs")
     ax.set_ylim(top=ax.get_ylim()[1] * 1.35)
+    ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.legend(loc="upper center", framealpha=1)
 

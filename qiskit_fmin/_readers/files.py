@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -62,7 +63,11 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode(encoding or "cp1252", errors="replace")
     if "\0" in text or data.startswith(b"PK\x03\x04"):
         raise DataError(f"{name} is not a text file; save a spreadsheet as CSV.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if not text.strip():
+        raise DataError(f"{name} is empty; check the path.")
+    # Markdown fences and // comments become blank lines, so that rows keep their numbers.
+    return re.sub(r"(?m)^(```|//).*", "", text) if "```" in text or "//" in text else text
 
 
 def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:

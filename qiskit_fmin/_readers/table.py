@@ -67,7 +67,7 @@ def _is_note(row: list[str], cells: list[str], header: _Header) -> bool:
     """Whether a row holds no data: it is blank, a comment, a total, or the header again."""
     if not any(cell.strip() for cell in cells) or row[0].lstrip().startswith("#"):
         return True
-    labels = [values.tidy(cell).rstrip(":") for cell in cells[:-1] if cell.strip()]
+    labels = [values.tidy(cell).rstrip(":") for cell in cells[:-2] if cell.strip()]
     return labels in (["TOTAL"], ["SUM"]) or list(map(_column, cells)) == header.names
 
 

@@ -139,6 +139,8 @@ def _ours(source: Source, rows: list[Row], name: str) -> Dataset:
     by_role = defaultdict(list)
     for about, counts in rows:
         by_role[about[METADATA_KEY]["role"]].append({**about[METADATA_KEY], "counts": counts})
+    if unknown := set(by_role) - {"main", "calibration", "reference"}:
+        raise ValueError(f"a circuit has the unknown role {unknown.pop()!r}")
     own = source.metadata.get(METADATA_KEY, {})
     if own.get("version", METADATA_VERSION) != METADATA_VERSION:
         raise DataError(

@@ -48,6 +48,7 @@ class Journal:
     def __init__(self, path: Path, file: FileIO, past: Record | None) -> None:
         self.path, self._file, self.past = path, file, past
         self._length = past.length if past else 0
+        self._lead = "\n" if past and past.open_ended else ""
 
     def begin(self, experiment: dict[str, Any], max_shots: int | None) -> None:
         """Write the header of a new journal, or check that an old one is of this `experiment`."""
@@ -86,7 +87,8 @@ class Journal:
         self._write({"type": kind, "time": now(), **fields})
 
     def _write(self, line: dict[str, Any]) -> None:
-        data = memoryview(json.dumps(line, separators=(",", ":"), allow_nan=False).encode() + b"\n")
+        text = json.dumps(line, separators=(",", ":"), allow_nan=False)
+        data = memoryview(f"{self._lead}{text}\n".encode())
         size = len(data)
         try:
             # Only the torn end of an interrupted write is ever cut.
@@ -103,6 +105,7 @@ class Journal:
                 "room, and run again to resume."
             ) from None
         self._length += size
+        self._lead = ""
 
 
 @contextmanager

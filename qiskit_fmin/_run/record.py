@@ -61,6 +61,8 @@ class Record:
     rounds: list[RoundRecord] = field(default_factory=list)
     result: dict[str, Any] | None = None
     length: int = 0
+    #: Whether the last line is whole but for its line end.
+    open_ended: bool = False
 
     def _apply(self, line: dict[str, Any]) -> None:
         kind = line["type"]
@@ -102,7 +104,7 @@ def read_record(lines: Iterable[bytes], name: str) -> Record | None:
             raise JournalError(
                 f"{name} is not a qiskit-fmin journal; pass another checkpoint path."
             )
-        if not raw.endswith(b"\n"):
+        if not raw.endswith(b"\n") and not _is_json(raw):
             break
         try:
             if record is None:
@@ -119,7 +121,16 @@ def read_record(lines: Iterable[bytes], name: str) -> Record | None:
                 "file from a copy, or cut it before that line to keep the earlier rounds."
             ) from None
         record.length += len(raw)
+        record.open_ended = not raw.endswith(b"\n")
     return record
+
+
+def _is_json(raw: bytes) -> bool:
+    try:
+        json.loads(raw)
+    except ValueError:
+        return False
+    return True
 
 
 def _check_version(version: Any, name: str) -> None:
