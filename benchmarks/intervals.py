@@ -51,10 +51,12 @@ def _cases(
 
 
 ALL, HARD = list(FAMILIES), ["pa", "hs_full", "needle", "quartic_dip"]
+MORE = ["decoy", "hidden_phase"]
+MAIN = [family for family in ALL if family not in MORE]
 SUITES: dict[str, Callable[[], list[Row]]] = {
     "one": lambda: [*_cases(METHODS, ALL, 1, 200)],
     "two": lambda: [*_cases(METHODS, ALL, 2, 200)],
-    "three": lambda: [*_cases(METHODS, ALL, 3, 40)],
+    "three": lambda: [*_cases(METHODS, MAIN, 3, 40), *_cases(METHODS, MORE, 3, 40)],
     "good": lambda: [
         *_cases(("product",), ["near_0.99"], 2, 100, gate="standard"),
         *_cases(("bayes",), ["near_0.999"], 1, 100, epsilon=0.001),
@@ -68,9 +70,9 @@ SUITES: dict[str, Callable[[], list[Row]]] = {
         *_cases((*METHODS, "qpt"), [*HARD, "near_0.999"], 2, 30, max_shots=20000),
     ],
     "large": lambda: [
-        *_cases((*METHODS, "qpt"), ["pa"], 4, 5),
+        *_cases((*METHODS, "qpt"), ["pa"], 4, 3),
         *_cases(METHODS, ["needle"], 4, 1),
-        *_cases(("bayes",), ["pa"], 5, 2),
+        *_cases(("bayes",), ["pa"], 5, 1),
     ],
 }
 

@@ -23,6 +23,7 @@ from ._run.journal import package_versions
 from ._run.record import Record
 from ._run.spam import floor_warnings
 from ._storage import FORMAT, from_json
+from ._threads import blas_threads_for
 from ._tomography.analysis import Analysis
 
 #: The key under which MinimumFidelity keeps its journal in each result's metadata.
@@ -88,8 +89,9 @@ def _from_dataset(
         raise InputError("readout cannot correct a measurement through ancillas; leave it out.")
     known = dataset.readout if readout is None else as_readout(readout, n)
     rng = make_rng(0 if seed is None else seed)
-    analysis = Analysis.of(dataset.batches, unitary, known, 1 - confidence, rng)
-    found = analysis.finding(True, "all the given counts were analysed", rng)
+    with blas_threads_for(n):
+        analysis = Analysis.of(dataset.batches, unitary, known, 1 - confidence, rng)
+        found = analysis.finding(True, "all the given counts were analysed", rng)
     warnings = [*dataset.warnings, *found.warnings, *floor_warnings(dataset.floor, found.fidelity)]
     if (chance := drift_chance(dataset.batches)) < _DRIFT_ALARM:
         warnings.append(

@@ -15,6 +15,7 @@ from ._inputs.gates import as_target, check_size, square_matrix
 from ._maths.bound import lower_bound
 from ._maths.minimum import minimise
 from ._maths.projection import nearest_cptp
+from ._threads import blas_threads_for
 
 # By dimension: random starts. Larger spaces have more local minima.
 _STARTS = {2: 16, 4: 48, 8: 64, 16: 96, 32: 96}
@@ -37,7 +38,8 @@ def _search(channel: Any, target: Any, rng: np.random.Generator) -> tuple[Array,
         "ab,iajc,cd->ibjd", unitary.conj(), choi.reshape(d, d, d, d), unitary, optimize=True
     )
     form = undone.reshape(choi.shape)
-    value, state = minimise(form, rng, _STARTS[d])
+    with blas_threads_for(n):
+        value, state = minimise(form, rng, _STARTS[d])
     return form, float(np.clip(value, 0, 1)), state
 
 
@@ -61,7 +63,8 @@ def worst_case(channel: Any, target: Any = None, *, seed: Seed = None) -> WorstC
     Up to three qubits the bound is the semidefinite programme's; above, it is looser.
     """
     form, value, state = _search(channel, target, make_rng(seed))
-    return WorstCase(value, Statevector(state), lower_bound(form, value))
+    with blas_threads_for(len(state).bit_length() - 1):
+        return WorstCase(value, Statevector(state), lower_bound(form, value))
 
 
 def nearest_channel(choi: Any) -> Choi:
@@ -79,4 +82,5 @@ def nearest_channel(choi: Any) -> Choi:
             f"The Choi matrix has an entry of size {largest:.3g}, and a channel's are at most 1; "
             "scale it to trace d."
         )
-    return Choi(nearest_cptp((matrix + matrix.conj().T) / 2))
+    with blas_threads_for(len(matrix).bit_length() // 2):
+        return Choi(nearest_cptp((matrix + matrix.conj().T) / 2))

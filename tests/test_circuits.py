@@ -7,10 +7,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CXGate
-from qiskit.quantum_info import PTM, Statevector, random_statevector
+from qiskit.circuit.library import (
+    CRXGate,
+    CXGate,
+    GlobalPhaseGate,
+    QFTGate,
+    SwapGate,
+    XXPlusYYGate,
+    iSwapGate,
+)
+from qiskit.quantum_info import PTM, Statevector, random_clifford, random_statevector
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, pauli_error
+from qiskit_aer.noise import (
+    NoiseModel,
+    ReadoutError,
+    amplitude_damping_error,
+    depolarizing_error,
+    pauli_error,
+)
 from scipy.stats import chisquare
 
 import qiskit_fmin as qf
@@ -103,6 +117,28 @@ def test_a_users_noise_model_applies_to_the_gate_alone(method):
     )
     assert covers(result, 0.9 * 0.97)
     assert result.fidelity == pytest.approx(0.9 * 0.97, abs=0.02)
+
+
+def test_a_gate_outside_the_models_basis_gets_the_noise_of_its_translation():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
+    result = qf.estimate(SwapGate(), AerSimulator(noise_model=model), seed=0)
+    assert covers(result, 0.95**3 + (1 - 0.95**3) / 4)
+
+
+@pytest.mark.parametrize("gate", [CRXGate(0.3), iSwapGate(), QFTGate(2), XXPlusYYGate(0.3, 0.2)])
+def test_gates_that_aer_lacks(gate):
+    assert qf.estimate(gate, seed=0).interval[0] > 0.97
+
+
+def test_inline_errors_and_odd_instructions():
+    circuit = QuantumCircuit(3)
+    circuit.append(amplitude_damping_error(0.2), [1])
+    circuit.append(GlobalPhaseGate(0.3), [])
+    circuit.barrier()
+    circuit.cswap(2, 0, 1)
+    circuit.append(random_clifford(2, seed=0), [2, 0])
+    assert covers(qf.estimate(circuit, epsilon=0.05, seed=0), 0.8)
 
 
 def test_noise_on_a_labelled_composite_is_found():

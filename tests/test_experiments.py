@@ -223,6 +223,12 @@ def test_mitigated_tomography_with_our_analysis(tmp_path):
     assert minima(data).iloc[0].value.n == pytest.approx(result.fidelity)
 
 
+def test_the_stock_experiments_own_target_is_used(tmp_path):
+    data = counted(ProcessTomography(idle(), target=Operator(SXGate())), backend())
+    for source in (data, saved(data, tmp_path)):
+        assert qf.analyze(source).target == Operator(SXGate())
+
+
 def test_part_of_a_circuit_needs_a_target():
     experiment = ProcessTomography(idle(2), preparation_indices=[1], measurement_indices=[1])
     data = counted(experiment, backend())

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.circuit import Delay
+from qiskit.circuit import Delay, Gate
 from qiskit.circuit.library import CCXGate, CXGate, CZGate, ECRGate, IGate, SwapGate, SXGate
 from qiskit.quantum_info import Operator, SuperOp, random_unitary
 from qiskit_aer import AerSimulator
@@ -113,6 +113,29 @@ def test_compiled_circuits_are_right_and_stay_on_their_qubits(gate, qubits):
 def test_refusals_give_the_reason(fez, gate, qubits, words):
     with pytest.raises(qf.FminError, match=words):
         qf.estimate(gate, fez, physical_qubits=qubits)
+
+
+@pytest.mark.parametrize("label", [None, "mine"])
+def test_a_gate_is_known_by_what_it_is_and_not_by_its_name(fez, label):
+    impostor = QuantumCircuit(2, name="cz")
+    impostor.cx(0, 1)
+    block = device_for(impostor.to_gate(label=label), fez, [0, 1]).templates.compiler.block
+    assert Operator(block).equiv(CXGate())
+
+
+def test_a_providers_own_native_gate_is_not_opened():
+    class Entangler(Gate):
+        def __init__(self):
+            super().__init__("entangler", 2, [])
+
+        def _define(self):
+            self.definition = QuantumCircuit(2)
+            self.definition.cz(0, 1)
+
+    backend = OtherProvider()
+    backend.target.add_instruction(Entangler(), {(0, 1): None})
+    template = device_for(Entangler(), backend, [0, 1]).templates.get(standard_grid(2))
+    assert between_barriers(template.circuit) == [("entangler", [0, 1])]
 
 
 def test_the_hardware_payload_encodes_with_twirling_and_decoupling_off(fez):

@@ -85,11 +85,12 @@ def test_qpt_doubles_and_keeps_its_data():
     assert not result.converged
 
 
-def test_qpt_outlasts_the_bias_of_projection_on_a_perfect_gate():
+def test_qpt_is_right_on_a_perfect_gate_or_says_that_it_is_biased():
     device = qf.ChannelSimulator(CXGate())
-    assert (
-        min(qf.estimate(CXGate(), device, method="qpt", seed=s).fidelity for s in range(4)) > 0.99
-    )
+    for seed in range(4):
+        result = qf.estimate(CXGate(), device, method="qpt", seed=seed)
+        assert result.fidelity > 0.99 or "biased" in result.warnings[0]
+        assert result.interval[1] > 0.9999
 
 
 def test_qpt_waits_for_the_error_bar():

@@ -1,6 +1,7 @@
 """Compile for a backend's target, on exactly the requested physical qubits."""
 
 import math
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +12,7 @@ from qiskit.transpiler import CouplingError, CouplingMap, Target
 from qiskit.utils import apply_prefix
 
 from .._errors import DeviceError
-from .._inputs.gates import GateUnderTest, as_gate
+from .._inputs.gates import GateUnderTest, Step, as_gate, is_composite
 
 # Fractional gates have limits on their angles. They run when asked for, and are not compiled to.
 _FRACTIONAL = ("rx", "rzz")
@@ -35,6 +36,16 @@ def _part_of(target: Target, qubits: tuple[int, ...]) -> Target:
     return part
 
 
+def _opened(steps: Iterable[Step]) -> Iterator[Step]:
+    """Open labelled composites too, since a chip has no noise model that could name them."""
+    for operation, on in steps:
+        if is_composite(operation):
+            inner = as_gate(operation.definition).steps
+            yield from _opened((each, tuple(on[q] for q in qubits)) for each, qubits in inner)
+        else:
+            yield operation, on
+
+
 class HardwareCompiler:
     """A native instruction stays as it is. Any other is compiled alone, so none merge or cancel."""
 
@@ -44,7 +55,7 @@ class HardwareCompiler:
         self._part = _part_of(target, qubits)
         self._coupling = CouplingMap([on for on in self._part.qargs or () if len(on) == 2])
         self.block = QuantumCircuit(len(qubits))
-        for operation, on in gate.steps:
+        for operation, on in _opened(gate.steps):
             if isinstance(operation, Delay):
                 operation = self._aligned(operation)
             if self._supports(operation, tuple(qubits[q] for q in on)):

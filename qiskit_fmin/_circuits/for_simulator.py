@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import TranspilerError
 
 from .._errors import DeviceError
@@ -12,14 +12,15 @@ from .._inputs.gates import NOISE_NAMES, GateUnderTest, as_gate
 
 # A noise model looks an instruction up by its label, if it has one, and none knows this one.
 _NOISE_FREE = "spam"
-_STANDARD = ("id", "x", "sx", "rz", "u", "cx", "unitary")
+_ALL = (*get_standard_gate_name_mapping(), "unitary")
+_BASIS = ("id", "x", "sx", "rx", "ry", "rz", "h", "u", "u3", "cx", "cz", "ecr")
 
 
 class SimulatorCompiler:
     """Keeps the gate as the user wrote it, so that a noise model finds it.
 
     Args:
-        native: The names that the simulator runs as they are; None for all standard gates.
+        native: The names that the simulator runs as they are.
         noisy: The names and labels that the noise model has errors for.
     """
 
@@ -27,7 +28,7 @@ class SimulatorCompiler:
         self,
         gate: GateUnderTest,
         qubits: tuple[int, ...],
-        native: Collection[str] | None = None,
+        native: Collection[str] = _ALL,
         noisy: Collection[str] = (),
     ) -> None:
         n = gate.num_qubits
@@ -36,12 +37,11 @@ class SimulatorCompiler:
         self.width = max(qubits) + 1
         self.block = QuantumCircuit(n)
         for operation, on in gate.steps:
-            if operation.name in (*NOISE_NAMES, "barrier", "delay", *(native or ())):
+            key = operation.label or operation.name
+            if operation.name in (*NOISE_NAMES, "barrier", "delay", *native):
                 self.block.append(operation, on)
-            elif native is None or operation.label in noisy:
-                standard = native is None and getattr(operation, "_standard_gate", None) is not None
-                matrix = UnitaryGate(as_gate(operation).unitary, label=operation.label)
-                self.block.append(operation if standard else matrix, on)
+            elif key in noisy or operation.definition is None:
+                self.block.append(UnitaryGate(as_gate(operation).unitary, label=key), on)
             else:
                 self.block.compose(_translated(operation, native), on, inplace=True)
 
@@ -61,7 +61,7 @@ class SimulatorCompiler:
 def _translated(operation: Gate, native: Collection[str]) -> QuantumCircuit:
     circuit = QuantumCircuit(operation.num_qubits)
     circuit.append(operation, circuit.qubits)
-    basis = [name for name in (*_STANDARD, "cz", "ecr", "u3", "rx", "ry", "h") if name in native]
+    basis = [name for name in _BASIS if name in native]
     try:
         return transpile(circuit, basis_gates=basis, optimization_level=0, seed_transpiler=0)
     except TranspilerError:

@@ -95,10 +95,11 @@ class QPTEstimator:
         analysis = Analysis.of(data, task.unitary, self._readout, 1 - task.confidence, self._rng)
         found = analysis.finding(self._stop == SETTLED, self._stop or OUT_OF_SHOTS, self._rng)
         (low, high), warnings = found.interval, found.warnings
-        if not low - task.epsilon / 10 <= fidelity <= high + task.epsilon / 10:
+        outside = not low - task.epsilon / 10 <= fidelity <= high + task.epsilon / 10
+        if outside or (found.converged and abs(fidelity - found.fidelity) > 0.8 * task.epsilon):
             warnings += (
-                f"Projection has biased the estimate: the counts put F_min in [{low:.4f}, "
-                f"{high:.4f}]. The interval was widened to hold the estimate as well.",
+                f"Projection has biased the paper's estimate: the same counts put F_min at "
+                f"{found.fidelity:.4f}, in [{low:.4f}, {high:.4f}].",
             )
         bar = {} if self._error_bar is None else {"bootstrap_error": self._error_bar}
         return replace(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit import QiskitError, QuantumCircuit
 from qiskit.circuit import Gate, Instruction
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
@@ -19,7 +19,6 @@ from .._errors import InputError
 Step = tuple[Instruction, tuple[int, ...]]
 
 NOISE_NAMES = ("kraus", "quantum_channel", "superop")
-_WHOLE = {*get_standard_gate_name_mapping(), "unitary", "barrier", *NOISE_NAMES}
 _UNITARY_TOLERANCE = 1e-6
 
 
@@ -70,6 +69,12 @@ def _unitary_matrix(value: Any, what: str) -> Array:
     return matrix if slip < 1e-13 else left @ right
 
 
+def is_composite(operation: Instruction) -> bool:
+    """Whether a gate is only its definition. One with a class of its own may be native."""
+    plain = type(operation) is Gate or type(operation).__name__ == "_DefinedGate"  # OpenQASM 2's
+    return plain and operation.definition is not None
+
+
 def _flattened(operation: Any, qubits: tuple[int, ...], what: str) -> Iterator[Step]:
     """Open unlabelled composites. A labelled one stays whole: a noise model may name it."""
     if not isinstance(operation, Instruction):  # A Clifford or an annotated operation.
@@ -84,11 +89,10 @@ def _flattened(operation: Any, qubits: tuple[int, ...], what: str) -> Iterator[S
     numbers = [p for p in operation.params if isinstance(p, float | complex | np.ndarray)]
     if not all(np.isfinite(p).all() for p in numbers):
         raise InputError(f"{what} has a parameter that is NaN or infinite; pass finite numbers.")
-    if (
-        operation.name in _WHOLE
-        or (isinstance(operation, Gate) and operation.label)
-        or (definition := operation.definition) is None
-    ):
+    if not qubits:  # A global phase
+        return
+    whole = isinstance(operation, Gate) and (bool(operation.label) or not is_composite(operation))
+    if whole or operation.name in NOISE_NAMES or (definition := operation.definition) is None:
         yield operation, qubits
     else:
         for item in definition.data:

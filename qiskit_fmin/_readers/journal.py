@@ -16,6 +16,7 @@ from .._run.analyst import Analyst
 from .._run.codec import decode_complex
 from .._run.experiment import Procedure
 from .._run.record import MAGIC, Record, read_record
+from .._threads import blas_threads_for
 from .files import FilePath, opened
 from .records import Dataset
 
@@ -81,10 +82,11 @@ def same_gate(first: Array, second: Array) -> bool:
 def replayed(record: Record, procedure: Procedure, readout: Readout | None) -> Estimate:
     """What the method makes of the journal's complete rounds."""
     analyst = Analyst(procedure, readout)
-    for entry in record.rounds:
-        if entry.complete:
-            analyst.recall(entry)
-            analyst.tell(entry)
+    with blas_threads_for(procedure.task.num_qubits):
+        for entry in record.rounds:
+            if entry.complete:
+                analyst.recall(entry)
+                analyst.tell(entry)
     if not analyst.history:
         raise DataError("The journal has no complete round; resume the run first.")
     result = analyst.estimate(

@@ -34,7 +34,7 @@ class Source:
 
     Attributes:
         states, axes: The stock bases, by index, or None if the experiment object is lost.
-        gate: Gives the experiment's circuit, or None. It is called only if a target is needed.
+        gate: Gives the experiment's target or circuit, or None. It is called only if a target is needed.
         assignment: The readout matrices of a mitigated measurement basis.
     """
 
@@ -78,7 +78,8 @@ def from_live(data: Any) -> Source:
         qubits = experiment._meas_physical_qubits
         source.states = _bloch_vectors(preparation, qubits[0], measuring=False)
         source.axes = _bloch_vectors(measurement, qubits[0], measuring=True)
-        source.gate = lambda: experiment._circuit
+        named = experiment.config().kwargs.get("target")
+        source.gate = lambda: experiment._circuit if isinstance(named, str | None) else named
         if (mitigator := getattr(measurement, "_mitigator", None)) is not None:
             source.assignment = [mitigator.assignment_matrix(qubit) for qubit in qubits]
     return source
@@ -155,7 +156,10 @@ def from_saved(document: Any, name: str) -> Source:
             arguments = config["kwargs"]
             source.states = _saved_basis(arguments.get("preparation_basis"), PAULI_STATES, name)
             source.axes = _saved_basis(arguments.get("measurement_basis"), PAULI_AXES, name)
-            source.gate = lambda: _saved_gate(arguments.get("circuit") or config["args"][0])
+            named = arguments.get("target")
+            if isinstance(named, str | None):
+                named = arguments.get("circuit") or config["args"][0]
+            source.gate = lambda: _saved_gate(named)
     except (LookupError, TypeError, AttributeError) as error:
         raise DataError(
             f"{name} is not a complete ExperimentData ({type(error).__name__}: {error}); save it "

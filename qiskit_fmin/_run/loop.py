@@ -13,6 +13,7 @@ from .._devices.jobs import Plan, plan_round
 from .._errors import InputError
 from .._result import Estimate, Round
 from .._storage import from_json, to_json
+from .._threads import blas_threads_for
 from .analyst import Analyst
 from .codec import encode_settings
 from .courier import Courier
@@ -71,7 +72,8 @@ class Run:
     def execute(self) -> Estimate:
         """Run, or resume, to the end."""
         path = self._checkpoint
-        with nullcontext() if path is None else open_journal(path) as journal:
+        held = nullcontext() if path is None else open_journal(path)
+        with held as journal, blas_threads_for(self._experiment.gate.num_qubits):
             try:
                 return self._loop(journal)
             except KeyboardInterrupt as interrupt:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.providers import Backend
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import Options
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
@@ -63,6 +64,14 @@ class MinimumFidelityTomography(GateExperiment):
         options = super()._default_experiment_options()
         options.update_options(mitigation="auto")
         return options
+
+    def _set_backend(self, backend: Any) -> None:
+        if not isinstance(backend, Backend):
+            raise InputError(
+                f"backend is of type {type(backend).__name__}; pass a BackendV2. For a Session or "
+                "Batch, call run(sampler=Sampler(mode))."
+            )
+        super()._set_backend(backend)
 
     def _bound(self, templates: Templates, imperfect: bool) -> list[QuantumCircuit]:
         n = self.num_qubits
