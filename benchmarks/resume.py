@@ -14,7 +14,7 @@ from qiskit.circuit.library import SXGate
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_fmin as qf
-from qiskit_fmin._run import journal
+from qiskit_fmin._run import lines as storage
 
 
 def run(path: Path) -> qf.Estimate:
@@ -26,14 +26,14 @@ def run_and_die(path: Path, line: int, part: float) -> None:
     """Send SIGKILL to this process once `part` of journal line number `line` is written."""
     lines = iter(range(10**6))
 
-    class Dying(journal.FileIO):
+    class Dying(storage.FileIO):
         def write(self, data: bytes) -> int:
             if next(lines) == line:
                 super().write(data[: int(part * len(data))])
                 os.kill(os.getpid(), signal.SIGKILL)
             return super().write(data)
 
-    journal.FileIO = Dying
+    storage.FileIO = Dying
     run(path)
 
 

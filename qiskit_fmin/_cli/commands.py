@@ -4,8 +4,10 @@ import json
 import os
 import sys
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from qiskit.quantum_info import Operator
 
 from .. import _analyze, _estimate, _exact
+from .._checks import check_integer
 from .._devices.simulator import ChannelSimulator
 from .._dry_run import dry_run
 from .._errors import InputError
@@ -21,8 +24,8 @@ from .._noise.gate import NoisyGate
 from .._output import text
 from .._result import Estimate
 from .._run.codec import encode_complex
-from .._run.loop import Progress
 from .._storage import check_writable, to_json
+from .._study import cases, store, summary, workers
 from .objects import find_backend, parse_gate, parse_noise, parse_readout
 
 
@@ -59,8 +62,19 @@ def _qubits(words: list[str] | None) -> list[int] | None:
         raise InputError(f"--qubits is {' '.join(words)!r}; write it like 0,1.") from None
 
 
-def _show_progress(state: Progress) -> None:
-    print(f"\r{_estimate.progress_line(state)}\x1b[K", end="", file=sys.stderr, flush=True)
+@contextmanager
+def _status_line(arguments: Namespace) -> Iterator[Callable[[str], None]]:
+    """Gives a function that shows progress on a terminal, and wipes the line at the end."""
+    live = sys.stderr.isatty() and not arguments.quiet
+
+    def show(line: str) -> None:
+        if live:
+            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        show("")
 
 
 def _check_output(path: str | None, *inputs: str | None) -> None:
@@ -117,15 +131,14 @@ def estimate(arguments: Namespace) -> None:
         fields = {key: value for key, value in vars(forecast).items() if key != "templates"}
         print(json.dumps(fields) if arguments.json else forecast)
         return
-    live = sys.stderr.isatty() and not arguments.quiet
-    try:
-        progress = _show_progress if live else None
+    with _status_line(arguments) as show:
         result = _estimate.estimate(
-            gate, backend, checkpoint=arguments.checkpoint, progress=progress, **settings
+            gate,
+            backend,
+            checkpoint=arguments.checkpoint,
+            progress=lambda state: show(_estimate.progress_line(state)),
+            **settings,
         )
-    finally:
-        if live:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
     _deliver(result, arguments, _exact.min_gate_fidelity(gate, target) if simulated else None)
 
 
@@ -175,3 +188,32 @@ def report(arguments: Namespace) -> None:
     _check_output(output, arguments.file, arguments.gate, arguments.readout)
     write_report(_analyzed(arguments, saved_too=True), output)
     print(text.plain(Path(output)))
+
+
+def study(arguments: Namespace) -> None:
+    """Run what the study's file lacks, and summarise."""
+    wanted = cases.list_cases(
+        arguments.methods,
+        arguments.noise,
+        arguments.qubits,
+        arguments.channels,
+        arguments.epsilon,
+        arguments.seed,
+    )
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    count = (
+        cores
+        if arguments.workers is None
+        else check_integer("--workers", arguments.workers, 1, 1024)
+    )
+    execute = partial(workers.on_processes, workers=count)
+    if arguments.scheduler:
+        execute = partial(workers.on_dask, scheduler=arguments.scheduler)
+    with _status_line(arguments) as show:
+        rows = store.run_study(
+            arguments.file, wanted, execute, lambda done, total: show(f"{done} of {total} runs")
+        )
+    found = summary.summarise(rows)
+    print(json.dumps(found) if arguments.json else summary.as_text(found))

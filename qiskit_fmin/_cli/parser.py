@@ -93,6 +93,22 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show no progress on a terminal")
 
 
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", help="where each finished run is appended, and from which the study resumes")
+    add("--methods", nargs="+", default=["gfm", "qpt", "bayes", "product"], help="default: all")
+    add("--noise", nargs="+", default=["hs", "pa"], help="the classes (default: hs pa)")
+    add("--qubits", nargs="+", type=int, default=[1, 2], help="the sizes (default: 1 2)")
+    add("--channels", type=int, default=100, help="for each class and size (default: 100)")
+    add("--epsilon", type=float, default=0.01, help="the accuracy to reach (default: 0.01)")
+    add("--seed", type=int, default=0, help="seeds the channels and the runs (default: 0)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, help="local processes (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to use instead")
+    add("--quiet", action="store_true", help="show no progress on a terminal")
+    _add_output(parser, save=False)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """The parser of every subcommand."""
     parser = _Parser(prog="qiskit-fmin", description="The worst-case fidelity of a quantum gate.")
@@ -122,4 +138,5 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("file", help="a saved result, or anything that analyze reads")
     _add_data(report)
     report.add_argument("-o", "--output", metavar="PATH", help="default: FILE, ending in .html")
+    _add_study(command("study", "compare the methods on random channels"))
     return parser

@@ -1,6 +1,7 @@
 """A run's journal as data: its stored result, a replay of it, or its counts."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._result import Estimate
 from .._run.analyst import Analyst
 from .._run.codec import decode_complex
 from .._run.experiment import Procedure
+from .._run.lines import whole_lines
 from .._run.record import MAGIC, Record, read_record
 from .._threads import blas_threads_for
 from .files import FilePath, opened
@@ -25,7 +27,7 @@ def journal_in_text(text: str, name: str) -> Record | None:
     """The journal that `text` is, or None if it is something else."""
     if not text.startswith(MAGIC.decode()):
         return None
-    return _whole(read_record(io.BytesIO(text.encode()), name), name)
+    return _read(io.BytesIO(text.encode()), name)
 
 
 def journal_in_file(path: FilePath) -> Record | None:
@@ -34,10 +36,11 @@ def journal_in_file(path: FilePath) -> Record | None:
         if not file.seekable() or file.read(len(MAGIC)) != MAGIC:
             return None
         file.seek(0)
-        return _whole(read_record(file, str(path)), str(path))
+        return _read(file, str(path))
 
 
-def _whole(record: Record | None, name: str) -> Record:
+def _read(lines: Iterable[bytes], name: str) -> Record:
+    record = read_record(whole_lines(lines, MAGIC, name, "journal"), name)
     if record is None:
         raise DataError(f"The journal {name} ends inside its first line, and holds no counts.")
     return record

@@ -34,7 +34,7 @@ class Source:
 
     Attributes:
         states, axes: The stock bases, by index, or None if the experiment object is lost.
-        gate: Gives the experiment's target or circuit, or None. It is called only if a target is needed.
+        gate: Gives the experiment's target or circuit, or None.
         assignment: The readout matrices of a mitigated measurement basis.
     """
 

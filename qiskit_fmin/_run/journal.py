@@ -3,17 +3,14 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import metadata
-from io import FileIO
-from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from .._errors import JournalError
-from .record import FORMAT, VERSION, Record, read_record
+from .lines import LineFile, open_lines
+from .record import FORMAT, MAGIC, VERSION, read_record
 
 
 def now() -> str:
@@ -45,22 +42,15 @@ class Journal:
         past: What the file held when it was opened, or None if it was new.
     """
 
-    def __init__(self, path: Path, file: FileIO, past: Record | None) -> None:
-        self.path, self._file, self.past = path, file, past
-        self._length = past.length if past else 0
-        self._lead = "\n" if past and past.open_ended else ""
+    def __init__(self, file: LineFile) -> None:
+        self.path, self._write = file.path, file.write
+        self.past = read_record(file.read(MAGIC, "journal"), str(file.path))
 
     def begin(self, experiment: dict[str, Any], max_shots: int | None) -> None:
         """Write the header of a new journal, or check that an old one is of this `experiment`."""
         stamp = {"max_shots": max_shots, "time": now(), "versions": package_versions()}
         if self.past is None:
             self._write({"format": FORMAT, "version": VERSION, "experiment": experiment, **stamp})
-            with suppress(OSError):  # The new name must survive a power cut too.
-                folder = os.open(self.path.parent, os.O_RDONLY)
-                try:
-                    os.fsync(folder)
-                finally:
-                    os.close(folder)
             return
         stored = self.past.header["experiment"]
         for key, value in json.loads(json.dumps(experiment)).items():
@@ -86,46 +76,9 @@ class Journal:
         """Add one line."""
         self._write({"type": kind, "time": now(), **fields})
 
-    def _write(self, line: dict[str, Any]) -> None:
-        text = json.dumps(line, separators=(",", ":"), allow_nan=False)
-        data = memoryview(f"{self._lead}{text}\n".encode())
-        size = len(data)
-        try:
-            # Only the torn end of an interrupted write is ever cut.
-            if os.fstat(self._file.fileno()).st_size > self._length:
-                self._file.truncate(self._length)
-            while data:
-                data = data[self._file.write(data) :]
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            with suppress(OSError):
-                self._file.truncate(self._length)
-            raise JournalError(
-                f"Cannot write to {self.path} ({error.strerror}). What it holds is intact; make "
-                "room, and run again to resume."
-            ) from None
-        self._length += size
-        self._lead = ""
-
 
 @contextmanager
 def open_journal(checkpoint: str | os.PathLike[str]) -> Iterator[Journal]:
     """Lock and read the journal at `checkpoint`, which need not exist yet."""
-    path = Path(checkpoint).expanduser()
-    with ExitStack() as stack:
-        try:
-            if path.exists() and not path.is_file():
-                raise JournalError(f"The checkpoint {path} is not a file; pass a file's path.")
-            stack.enter_context(FileLock(f"{path.resolve()}.lock", timeout=0))
-            file = stack.enter_context(FileIO(path, "a"))
-            with path.open("rb") as lines:
-                past = read_record(lines, str(path))
-        except Timeout:
-            raise JournalError(
-                f"{path} is in use by another run; wait for it, or pass another checkpoint path."
-            ) from None
-        except OSError as error:
-            raise JournalError(
-                f"Cannot open the checkpoint {path} ({error.strerror}); pass a writable path."
-            ) from None
-        yield Journal(path, file, past)
+    with open_lines(checkpoint) as file:
+        yield Journal(file)

@@ -55,14 +55,11 @@ class RoundRecord:
 
 @dataclass
 class Record:
-    """A journal's contents. `length` is the size in bytes of its whole lines."""
+    """A journal's contents."""
 
     header: dict[str, Any]
     rounds: list[RoundRecord] = field(default_factory=list)
     result: dict[str, Any] | None = None
-    length: int = 0
-    #: Whether the last line is whole but for its line end.
-    open_ended: bool = False
 
     def _apply(self, line: dict[str, Any]) -> None:
         kind = line["type"]
@@ -97,15 +94,9 @@ class Record:
 
 
 def read_record(lines: Iterable[bytes], name: str) -> Record | None:
-    """Parse a journal; None if not even its header was finished. A torn last line is ignored."""
+    """Parse a journal's `whole_lines`; None if not even its header was finished."""
     record = None
     for number, raw in enumerate(lines, 1):
-        if record is None and not (raw.startswith(MAGIC) or MAGIC.startswith(raw)):
-            raise JournalError(
-                f"{name} is not a qiskit-fmin journal; pass another checkpoint path."
-            )
-        if not raw.endswith(b"\n") and not _is_json(raw):
-            break
         try:
             if record is None:
                 record = Record(json.loads(raw))
@@ -120,17 +111,7 @@ def read_record(lines: Iterable[bytes], name: str) -> Record | None:
                 "Restore the "
                 "file from a copy, or cut it before that line to keep the earlier rounds."
             ) from None
-        record.length += len(raw)
-        record.open_ended = not raw.endswith(b"\n")
     return record
-
-
-def _is_json(raw: bytes) -> bool:
-    try:
-        json.loads(raw)
-    except ValueError:
-        return False
-    return True
 
 
 def _check_version(version: Any, name: str) -> None:
