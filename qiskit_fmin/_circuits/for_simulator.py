@@ -10,8 +10,6 @@ from qiskit.transpiler import TranspilerError
 from .._errors import DeviceError
 from .._inputs.gates import NOISE_NAMES, GateUnderTest, as_gate
 
-# A noise model looks an instruction up by its label, if it has one, and none knows this one.
-_NOISE_FREE = "spam"
 _ALL = (*get_standard_gate_name_mapping(), "unitary")
 _BASIS = ("id", "x", "sx", "rx", "ry", "rz", "h", "u", "u3", "cx", "cz", "ecr")
 
@@ -50,7 +48,8 @@ class SimulatorCompiler:
         labelled = circuit.copy_empty_like()
         for item in circuit.data:
             operation = item.operation.to_mutable()
-            operation.label = _NOISE_FREE
+            # A noise model looks an instruction up by its label, and none knows these.
+            operation.label = f"{operation.name.capitalize()}*"
             labelled.append(operation, item.qubits, copy=False)
         return labelled
 

@@ -59,7 +59,7 @@ def plot_convergence(estimate: Estimate, ax: "Axes | None" = None) -> "Axes":
     bottom = min(values.min() - reach, values[-1] - (6 if len(shots) > 1 else 1.6) * reach)
     top = max(values.max() + reach, values[-1] + (6 if len(shots) > 1 else 1.6) * reach)
     ax.set_ylim(max(bottom, -reach / 4), min(top, 1 + reach / 4))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if shots[-1] < 200 * shots[0] else (1,)))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if shots[-1] < 40 * shots[0] else (1,)))
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.ticklabel_format(axis="y", useOffset=False)
