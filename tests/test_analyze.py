@@ -9,8 +9,9 @@ from qiskit.circuit.library import CXGate, RXGate
 from qiskit.quantum_info import Operator, SuperOp, average_gate_fidelity
 
 import qiskit_fmin as qf
-from qiskit_fmin._settings import Settings
+from qiskit_fmin._settings import PAULI_AXES, TETRAHEDRON, Settings, product_table
 from qiskit_fmin._tomography.design import standard_grid
+from qiskit_fmin._tomography.fit import LinearFit
 from tests.truth import KETS, as_csv, covers, damping, f_min, lopsided_gate, records
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
@@ -87,6 +88,18 @@ def test_four_qubits():
     assert covers(result, f_min(gate))
     assert np.ptp(result.interval) < 0.05
     assert not result.warnings
+
+
+@pytest.mark.parametrize(("n", "drops"), [(2, range(0, 144, 7)), (3, [5, 1000]), (4, [0])])
+def test_one_missing_setting_is_noticed_at_any_size(n, drops):
+    """Its unknown is spread over 4^n entries, each of which moves very little."""
+    states = product_table(TETRAHEDRON, n)
+    grid = Settings.grid(states, product_table(PAULI_AXES, n), 1)
+    for drop in drops:
+        counts = np.ones((len(grid), 2**n), dtype=int)
+        counts[drop] = 0
+        with pytest.raises(qf.DataError, match="not informationally complete"):
+            LinearFit([(grid, counts)], None)
 
 
 def test_known_readout():

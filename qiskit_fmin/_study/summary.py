@@ -25,7 +25,7 @@ def _exponent(shots: dict[int, list[int]]) -> tuple[float, float]:
 
 
 def summarise(rows: Sequence[Row]) -> dict[str, list[dict[str, Any]]]:
-    """``cells`` for each method, noise and size, and ``exponents`` where there are several sizes."""
+    """``cells`` for each method, noise and size, and ``exponents`` over the sizes."""
     groups = defaultdict(list)
     for row in rows:
         groups[row["case"]["method"], row["case"]["noise"], row["case"]["qubits"]].append(row)

@@ -55,14 +55,18 @@ def check_each_qubit(batches: Sequence[tuple[Settings, Array]]) -> None:
         )
 
 
-def check_null_space(missed: Array) -> None:
-    """Refuse when a solver `missed` part of a probe PTM, and name the entry that it missed most."""
-    if np.abs(missed).max() < 2e-2:
+def check_null_space(errors: Array) -> None:
+    """Refuse when a solver missed part of its probes, and name the entry that it missed most.
+
+    One unknown direction gives each probe an error of norm near 1, however thinly it is spread.
+    """
+    if np.linalg.norm(errors) < 0.02:
         return
+    missed = (errors**2).sum(axis=0)
     n = len(missed).bit_length() // 2
     measured, prepared = (
         ", ".join(f"{'IXYZ'[p]} on qubit {q}" for q in range(n) if (p := index >> 2 * q & 3))
-        for index in np.unravel_index(np.abs(missed).argmax(), missed.shape)
+        for index in np.unravel_index(missed.argmax(), missed.shape)
     )
     raise DataError(
         f"{_INTRO}: they leave open how the output's ({measured}) depends on the input's "

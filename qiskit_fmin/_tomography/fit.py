@@ -44,7 +44,7 @@ class LinearFit:
         self.weighted = self.size <= DENSE_SIZE
 
         weights, self.solve = unweighted_solver(self.blocks)
-        check_null_space(probe_error(self.blocks, weights, self.solve))
+        check_null_space(probe_error(self.blocks, weights, self.solve, count=4))
         self._gains = [1 / np.maximum(block.shots, 1) for block in self.blocks]
         erasure = np.zeros((self.size, self.size))
         erasure[0, 0] = 1

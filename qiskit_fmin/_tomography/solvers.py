@@ -17,6 +17,8 @@ Solver = Callable[[Array], Array]
 
 #: Up to this d^2 (three qubits) the normal matrix is small enough to factor.
 DENSE_SIZE = 64
+# Just enough to factor a singular matrix.
+_RIDGE = 1e-12
 
 
 def normal_product(blocks: Sequence[Block], weights: Sequence[Array], ptms: Array) -> Array:
@@ -27,12 +29,14 @@ def normal_product(blocks: Sequence[Block], weights: Sequence[Array], ptms: Arra
     return product
 
 
-def probe_error(blocks: Sequence[Block], weights: Sequence[Array], solve: Solver) -> Array:
-    """What `solve` fails to recover of a generic PTM with entries near 1: the null space."""
+def probe_error(
+    blocks: Sequence[Block], weights: Sequence[Array], solve: Solver, count: int = 1
+) -> Array:
+    """What `solve` fails to recover of `count` PTMs of standard normal entries: the null space."""
     size = blocks[0].inputs.shape[1]
-    probe = np.random.default_rng(0).standard_normal((1, size, size))
-    probe[:, 0] = 0
-    return (probe - solve(normal_product(blocks, weights, probe)))[0]
+    probes = np.random.default_rng(0).standard_normal((count, size, size))
+    probes[:, 0] = 0
+    return probes - solve(normal_product(blocks, weights, probes))
 
 
 def _factored(
@@ -79,7 +83,7 @@ def dense_solver(blocks: Sequence[Block], weights: Sequence[Array]) -> Solver:
                 return solve
         except LinAlgError:
             pass
-    return _factored(blocks, weights, np.float64, 1e-12)
+    return _factored(blocks, weights, np.float64, _RIDGE)
 
 
 def _separable(inputs: Array, effects: Array) -> Solver:
@@ -98,7 +102,8 @@ def unweighted_solver(blocks: Sequence[Block]) -> tuple[list[Array], Solver]:
     if len(blocks) == 1 and isinstance(first, GridBlock) and first.shots.all():
         return weights, _separable(first.inputs.T @ first.inputs, first.effects.T @ first.effects)
     if size <= DENSE_SIZE:
-        return weights, dense_solver(blocks, weights)
+        # Double precision, because this solver also decides whether the settings are complete.
+        return weights, _factored(blocks, weights, np.float64, _RIDGE)
     return weights, _iterative(blocks, weights)
 
 
