@@ -10,13 +10,38 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from .._arrays import Array
-from .minimum import doubled, evaluate
+from .minimum import doubled
 
 
 def overlaps(left: Array, right: Array) -> Array:
     """The matrix of t between two lists of states."""
     inner = left.conj() @ right.T
     return inner.real**2 + inner.imag**2
+
+
+def _folded(states: Array) -> Array:
+    """Real vectors r (S, d^2) with the inner products of the doubled states v.
+
+    They take a quarter of the arithmetic. With S the transposition of a flat d x d matrix,
+    v = A r for the unitary A = ((1 + i) + (1 - i) S) / 2.
+    """
+    vectors = doubled(states)
+    return vectors.real + vectors.imag
+
+
+def _fold(form: Array, d: int) -> Array:
+    """The real matrix that gives the values of `form` on folded states: Re(A^dagger form A)."""
+    real, imag = form.real.reshape(d, d, d, d), form.imag.reshape(d, d, d, d)
+    twice = real + real.transpose(1, 0, 3, 2) + imag.swapaxes(2, 3) - imag.swapaxes(0, 1)
+    return twice.reshape(form.shape) / 2
+
+
+def _projector_sum(folded: Array, weights: Array, d: int) -> Array:
+    """The sum of weights[i] v_i v_i^dagger, as a tensor (d, d, d, d)."""
+    # A product of a matrix with its own transpose costs half.
+    up, down = (folded[w > 0] * np.sqrt(w[w > 0, None] / 2) for w in (weights, -weights))
+    half = (up.T @ up - down.T @ down).reshape(d, d, d, d)
+    return half + half.transpose(1, 0, 3, 2) + 1j * (half.swapaxes(2, 3) - half.swapaxes(0, 1))
 
 
 @dataclass(frozen=True)
@@ -54,13 +79,12 @@ class Prior:
         """The forms (B, d^2, d^2) of sum_i weights[b, i] kernel(states[i], .)."""
         d = self.dim
         zeroth, first, second = self.powers
-        vectors = doubled(states)
-        conjugates = vectors.conj()
-        forms = np.array([(vectors.T * (second * row)) @ conjugates for row in weights])
-        matrices = first * (weights @ conjugates).reshape(-1, d, d)
+        folded = _folded(states)
+        forms = np.array([_projector_sum(folded, second * row, d) for row in weights])
+        matrices = first * (weights @ doubled(states).conj()).reshape(-1, d, d)
         matrices += zeroth * weights.sum(axis=1)[:, None, None] * np.eye(d)
-        forms.reshape(-1, d, d, d, d)[:, np.arange(d), :, np.arange(d), :] += matrices
-        return forms
+        forms[:, np.arange(d), :, np.arange(d), :] += matrices
+        return forms.reshape(-1, d * d, d * d)
 
     def draw_quadratic(self, count: int, rng: np.random.Generator) -> Array:
         """Forms whose part of degree 2 follows the prior. The lower degrees are small extras."""
@@ -119,6 +143,7 @@ class Posterior:
         share of the error is all shot noise.
         """
         truths = self.prior.draw_quadratic(count, rng)
-        seen = np.array([evaluate(truth, self._states) for truth in truths])
+        folded, d = _folded(self._states), self.prior.dim
+        seen = np.array([np.vecdot(folded @ _fold(truth, d), folded) for truth in truths])
         seen += rng.standard_normal(seen.shape) * np.sqrt(self._noise)
         return truths - self.prior.forms(self._states, self._solve(seen.T).T)
