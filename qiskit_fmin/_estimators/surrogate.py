@@ -1,5 +1,7 @@
 """What echo measurements say of the whole fidelity landscape, and where to measure next."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
@@ -19,6 +21,10 @@ _RUNG, _TOLERATED = 2.0, 0.7
 _FLOOR = 0.25
 # By dimension: the most by which a rough landscape multiplies the states of a round.
 _MORE_STATES = {2: 1, 4: 1, 8: 2, 16: 2, 32: 1}
+# From this dimension up, a landscape that reaches 0 is too rough to learn as a whole. The search
+# turns local: it measures this far around its best state. After this many rounds it goes on only
+# while that state's fidelity may still be 0.
+_LOCAL_DIM, _LOCAL_REACH, _LOCAL_ROUNDS = 16, 0.65, 10
 
 
 class Surrogate:
@@ -46,13 +52,27 @@ class Surrogate:
         self._scale, self._rng = scale, rng
         self._dim = states.shape[1]
         level, self._posterior = self._fit(states, counts, depth, previous)
-        self.mean: Array = self._posterior.mean() + level * np.eye(self._dim**2)
-        self._least, best = minimise(self.mean, rng, num_starts=12, tolerance=1e-8)
-        self.bound, self.margin, self._suspects = self._lower_end(best, risk)
-
-        # Among near-equal states, one that is known well makes the safer upper end.
+        best = self._take_mean(level)
+        self._round: int = previous._round + 1 if previous else 1
+        hopeless = previous is not None and previous.fidelity > 3 * previous.spread
+        self._local = (
+            self._dim >= _LOCAL_DIM
+            and self._least < 0
+            and not (hopeless and self._round > _LOCAL_ROUNDS)
+        )
+        if self._local:
+            # The wide prior of degree 1 is there for the lower end, and misleads a search.
+            prior = self._posterior.prior
+            self._posterior = self._posterior.under(replace(prior, linear=prior.quadratic))
+            best = self._take_mean(level)
         errors = self._posterior.unit_errors
-        safer = lowest_bound(self.mean, best[None], lambda at: -errors(at) / 2, 1)[1]
+        if self._local:
+            self.bound, self.margin, self._suspects = 0.0, 0.0, best[None]
+            safer = self._cautious_steps(np.array([best, previous.state if previous else best]))
+        else:
+            self.bound, self.margin, self._suspects = self._lower_end(best, risk)
+            # Among near-equal states, one that is known well makes the safer upper end.
+            safer = lowest_bound(self.mean, best[None], lambda at: -errors(at) / 2, 1)[1]
         options = np.vstack([best, safer, states[np.argsort(self._posterior.fitted)[:8]]])
         means, spreads = self.predict(options)
         pick = int(np.argmin(means + spreads))
@@ -62,6 +82,20 @@ class Surrogate:
     def predict(self, states: Array) -> tuple[Array, Array]:
         """The means and standard deviations at `states`."""
         return evaluate(self.mean, states), self._posterior.deviations(states)
+
+    def _take_mean(self, level: float) -> Array:
+        """Set the mean and its least value, and return the state that has it."""
+        self.mean: Array = self._posterior.mean() + level * np.eye(self._dim**2)
+        self._least, best = minimise(self.mean, self._rng, num_starts=12, tolerance=1e-8)
+        return best
+
+    def _cautious_steps(self, starts: Array) -> Array:
+        """The states met in short descents from `starts` on the mean plus one deviation."""
+        path = [starts]
+        for _ in range(3):
+            forms = self.mean + self._posterior.unit_errors(path[-1])
+            path.append(descend(forms, path[-1][:, None], 1e-7, max_steps=2)[1][:, 0])
+        return np.vstack(path)
 
     def _fit(
         self, states: Array, counts: Array, depth: float, previous: "Surrogate | None"
@@ -132,6 +166,11 @@ class Surrogate:
         variances, each relative to its height over the level to exclude.
         """
         rng, suspects = self._rng, self._suspects
+        if self._local:
+            pool = self.state + _LOCAL_REACH * haar_states((size,), self._dim, rng)
+            # A tenth test the mean's own minimum, so that a false one does not last.
+            pool[: size // 10] += suspects - self.state
+            return pool / np.linalg.norm(pool, axis=1, keepdims=True), np.ones(size)
         if self._least < self.spread / 2:
             # The lower end rests at 0, and only a better state can narrow the interval.
             suspects = self.state + 0.4 * haar_states((len(suspects),), self._dim, rng)

@@ -97,7 +97,7 @@ class Posterior:
     """The process given `values` at `states`, whose overlaps are `t`, with `noise` variances."""
 
     def __init__(self, prior: Prior, states: Array, t: Array, values: Array, noise: Array) -> None:
-        self.prior, self._states, self._noise = prior, states, noise
+        self.prior, self._states, self._values, self._noise = prior, states, values, noise
         covariance = prior.kernel(t)
         covariance[np.diag_indices(len(t))] += noise + 1e-13 * prior.variance
         self._factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
@@ -106,6 +106,11 @@ class Posterior:
         self.evidence = float(-values @ self._weights / 2 - np.log(self._factor.diagonal()).sum())
         #: The mean at the measured states.
         self.fitted = values - noise * self._weights
+
+    def under(self, prior: Prior) -> "Posterior":
+        """The same data under another `prior`."""
+        t = overlaps(self._states, self._states)
+        return Posterior(prior, self._states, t, self._values, self._noise)
 
     def _solve(self, rhs: Array) -> Array:
         return cho_solve((self._factor, True), rhs, check_finite=False)
