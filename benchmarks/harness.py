@@ -22,11 +22,34 @@ def stored(name: str) -> list[Row]:
     return [json.loads(line) for line in lines if line.endswith("}")]
 
 
+def _peak_gb() -> float:
+    """The process's peak memory. getrusage would count that of the parent, which it inherits."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9  # Bytes on macOS
+
+
 def _timed(work: Callable[..., Row], case: Row) -> Row:
     start = time.process_time()
     found = work(**case)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return {"case": case, "seconds": time.process_time() - start, "peak_gb": peak, **found}
+    return {"case": case, "seconds": time.process_time() - start, "peak_gb": _peak_gb(), **found}
+
+
+def _with_peak(work: Callable[..., Row], *arguments: Any) -> Row:
+    return work(*arguments) | {"peak_gb": _peak_gb()}
+
+
+def _pool(workers: int, tasks_each: int | None = None) -> Any:
+    """Processes of one thread each."""
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+        os.environ[variable] = "1"
+    return multiprocessing.get_context("spawn").Pool(workers, maxtasksperchild=tasks_each)
+
+
+def run_alone(work: Callable[..., Row], *arguments: Any) -> Row:
+    """``work(*arguments)`` in a new process, with its peak memory added. Nothing is stored."""
+    with _pool(1) as pool:
+        return pool.apply(_with_peak, (work, *arguments))
 
 
 def run_all(
@@ -41,11 +64,7 @@ def run_all(
     todo = [case for case in cases if json.dumps(case) not in done]
     RUNS.mkdir(exist_ok=True)
     if workers and todo:
-        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
-            os.environ[variable] = "1"
-        with multiprocessing.get_context("spawn").Pool(
-            workers, maxtasksperchild=1 if isolated else None
-        ) as pool:
+        with _pool(workers, 1 if isolated else None) as pool:
             for row in pool.imap_unordered(partial(_timed, work), todo):
                 with (RUNS / f"{name}.jsonl").open("a") as file:
                     file.write(json.dumps(row) + "\n")

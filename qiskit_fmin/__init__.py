@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from ._run.loop import Progress as Progress
     from ._state_fidelity import StateFidelity as StateFidelity
     from ._state_fidelity import estimate_state_fidelity as estimate_state_fidelity
+    from ._study.presets import preset as preset
 
 _EXPORTS = {
     "._analyze": ["analyze", "load"],
@@ -56,6 +57,7 @@ _EXPORTS = {
     "._result": ["Estimate", "Round"],
     "._run.loop": ["Progress"],
     "._state_fidelity": ["StateFidelity", "estimate_state_fidelity"],
+    "._study.presets": ["preset"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 

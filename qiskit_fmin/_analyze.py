@@ -132,9 +132,8 @@ def _from_journal(
         )
     if not same:
         raise InputError(
-            f"Method {procedure.method.name!r} measured only the fidelity with its own "
-            "target, and this "
-            "target differs; leave it out."
+            f"Method {procedure.method.name!r} measured only the fidelity with its own target, and "
+            "this target differs; leave it out."
         )
     known = None if readout is None else as_readout(readout, task.num_qubits)
     return journal.replayed(

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import Choi, Statevector
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
-from ._arrays import Array
+from ._arrays import Array, channel_qubits, qubits_in
 from ._checks import MAX_QUBITS, Seed, make_rng
 from ._errors import InputError
 from ._inputs.channels import as_choi
@@ -32,7 +32,7 @@ class WorstCase:
 
 def _search(channel: Any, target: Any, rng: np.random.Generator) -> tuple[Array, float, Array]:
     choi = as_choi(channel)
-    n = len(choi).bit_length() // 2
+    n = channel_qubits(len(choi))
     unitary, d = as_target(target, n, "the channel"), 2**n
     undone = np.einsum(
         "ab,iajc,cd->ibjd", unitary.conj(), choi.reshape(d, d, d, d), unitary, optimize=True
@@ -63,7 +63,7 @@ def worst_case(channel: Any, target: Any = None, *, seed: Seed = None) -> WorstC
     Up to three qubits the bound is the semidefinite programme's; above, it is looser.
     """
     form, value, state = _search(channel, target, make_rng(seed))
-    with blas_threads_for(len(state).bit_length() - 1):
+    with blas_threads_for(qubits_in(len(state))):
         return WorstCase(value, Statevector(state), lower_bound(form, value))
 
 
@@ -82,5 +82,5 @@ def nearest_channel(choi: Any) -> Choi:
             f"The Choi matrix has an entry of size {largest:.3g}, and a channel's are at most 1; "
             "scale it to trace d."
         )
-    with blas_threads_for(len(matrix).bit_length() // 2):
+    with blas_threads_for(channel_qubits(len(matrix))):
         return Choi(nearest_cptp((matrix + matrix.conj().T) / 2))

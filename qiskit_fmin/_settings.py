@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import Array, qubits_in
 
 PrepKind = Literal["product", "state"]
 MeasureKind = Literal["axes", "tetrahedron", "echo"]
@@ -101,7 +101,7 @@ class Settings:
         """Prepare each state (S, d), and test the output against what `unitary` makes of it."""
         index = np.arange(len(states))
         each = np.broadcast_to(shots, index.shape).astype(np.int64)
-        n = len(unitary).bit_length() - 1
+        n = qubits_in(len(unitary))
         return cls(n, "state", states, "echo", states @ unitary.T, index, index, each)
 
     def __len__(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QiskitError
 from qiskit.quantum_info import Statevector
 
-from ._arrays import Array
+from ._arrays import Array, qubits_in
 from ._checks import Seed, check_between
 from ._errors import InputError
 from ._estimators.dtfe import OneStateEstimator, OneStateOptions
@@ -32,7 +32,7 @@ class StateFidelity:
 
 def _as_state(state: Any, dim: int) -> Array:
     try:
-        if getattr(state, "num_qubits", None) not in (None, dim.bit_length() - 1):
+        if getattr(state, "num_qubits", None) not in (None, qubits_in(dim)):
             raise ValueError
         vector = Statevector(state).data
     except (QiskitError, TypeError, ValueError):

@@ -71,3 +71,15 @@ def test_the_linear_fit_is_unbiased_and_knows_its_variance():
     assert np.sqrt(fits[0].errors(functional)[0][0]) == pytest.approx(errors.std(), rel=0.12)
     drawn = np.tensordot(fits[0].draw(2000, rng)[0], functional[0])
     assert drawn.std() == pytest.approx(errors.std(), rel=0.12)
+
+
+def test_one_matrix_at_a_time_gives_the_same_interval(monkeypatch):
+    gate = lopsided_gate(2, seed=3)
+
+    def interval():
+        device = qf.ChannelSimulator(gate.channel)
+        return qf.estimate(gate.ideal, device, method="qpt", seed=0).interval
+
+    whole = interval()
+    monkeypatch.setattr("qiskit_fmin._tomography.interval._SPARING_SIZE", 16)
+    assert interval() == pytest.approx(whole, abs=1e-6)

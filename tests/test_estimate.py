@@ -108,6 +108,14 @@ def test_auto_follows_the_options():
     assert (limited.method, limited.rounds, limited.converged) == ("product", 1, False)
 
 
+def test_bayes_descends_a_rough_landscape_that_reaches_zero():
+    noise = qf.random_hs_channel(4, seed=3)
+    result = qf.estimate(np.eye(16), qf.ChannelSimulator(noise), method="bayes", seed=1)
+    assert result.converged
+    assert covers(result, qf.min_gate_fidelity(noise))
+    assert result.shots < 3e6  # Learning the whole landscape takes ten times as many.
+
+
 def test_one_states_fidelity():
     gate, state = lopsided_gate(2), random_statevector(4, seed=0)
     result = qf.estimate_state_fidelity(gate, state, eta=0.005, seed=0)

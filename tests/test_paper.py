@@ -51,7 +51,7 @@ def test_eta_follows_the_uncertainty_down_to_its_floor():
     descent = Descent(Task(np.eye(2)), qf.GFMOptions(eta=0.02), np.random.default_rng(0))
     etas = []
     for agree in (True, *[False] * 6):
-        values = np.arange(len(descent.states()) // 2, dtype=float)
+        values = np.arange(len(descent.plan().offsets) // 2, dtype=float)
         descent.advance(np.concatenate([values, values + 0.1 if agree else values[::-1], [0]]))
         etas.append(descent.eta)
     assert etas[:3] == pytest.approx([0.02 * 2**0.5, 0.02, 0.02 / 2**0.5])

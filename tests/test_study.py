@@ -4,19 +4,25 @@ import json
 import os
 import shutil
 import signal
-from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import LocalCluster
+from scipy.stats import linregress
 
 import qiskit_fmin as qf
 from qiskit_fmin._cli import main
-from qiskit_fmin._study import cases, store, summary, workers
+from qiskit_fmin._study import cases, figure, summary, workers
+from qiskit_fmin._study.store import open_store
 
 SAMPLE = Path(__file__).parent / "samples" / "study-1.jsonl"
-CASES = cases.list_cases(["qpt", "bayes"], ["pa", "hs"], [1], 4, 0.05, 0)
-HERE = partial(workers.on_processes, workers=1)
+CASES = cases.list_cases(["qpt", "bayes"], ["pa", "hs"], [1], [4], 0.05, 0)
+
+
+def run_study(path, wanted, where=None, progress=lambda done, total: None):
+    with where or workers.on_processes(1) as execute, open_store(path, "study") as store:
+        return store.complete(wanted, execute, progress)
 
 
 def figures(rows):
@@ -25,7 +31,7 @@ def figures(rows):
 
 @pytest.fixture(scope="module")
 def expected():
-    return figures(HERE(CASES))
+    return figures(case.run() for case in CASES)
 
 
 def test_methods_share_channels_and_channels_differ(expected):
@@ -36,11 +42,11 @@ def test_methods_share_channels_and_channels_differ(expected):
 
 
 def test_a_torn_study_resumes_on_other_workers(tmp_path, expected):
-    store.run_study(path := tmp_path / "study", CASES[:6], HERE)
+    run_study(path := tmp_path / "study", CASES[:6])
     path.write_bytes(path.read_bytes()[:-20])
     counts = []
-    two = partial(workers.on_processes, workers=2)
-    rows = store.run_study(path, CASES, two, lambda done, total: counts.append(done))
+    two = workers.on_processes(2)
+    rows = run_study(path, CASES, two, lambda done, total: counts.append(done))
     assert figures(rows) == expected
     assert counts == list(range(6, 17))
 
@@ -54,22 +60,26 @@ def test_a_dask_worker_killed_midway(tmp_path, expected):
             if done == 1:
                 os.kill(victim, signal.SIGKILL)
 
-        execute = partial(workers.on_dask, scheduler=cluster.scheduler_address)
-        assert figures(store.run_study(tmp_path / "study", CASES, execute, kill)) == expected
+        where = workers.on_dask(cluster.scheduler_address)
+        assert figures(run_study(tmp_path / "study", CASES, where, kill)) == expected
 
 
-def test_summary_of_invented_runs():
-    rows = [
+def invented(medians):
+    return [
         {
             "case": {"method": "qpt", "noise": "pa", "qubits": n, "epsilon": 0.01},
             "truth": 0.9,
             "fidelity": 0.9 + error,
             "interval": [0.85, 0.95],
-            "shots": scale * 8**n,
+            "shots": round(scale * median),
         }
-        for n in (1, 2, 3)
-        for scale, error in ((90, 0), (100, 0.005), (150, -0.02))
+        for n, median in enumerate(medians, 1)
+        for scale, error in ((0.9, 0), (1, 0.005), (1.5, -0.02))
     ]
+
+
+def test_summary_of_invented_runs():
+    rows = invented([800, 6400, 51200])
     found = summary.summarise(rows)
     assert [(c["hits"], c["covered"], c["median_shots"]) for c in found["cells"]][1] == (2, 3, 6400)
     (fit,) = found["exponents"]
@@ -78,18 +88,65 @@ def test_summary_of_invented_runs():
     assert "51,200" in summary.as_text(found)
 
 
+def test_the_exponents_error_sees_scatter_about_the_line():
+    medians = [1e3, 1e7, 1e4, 1e8]
+    line = linregress(np.arange(1, 5), np.log2(medians))
+    (fit,) = summary.summarise(invented(medians))["exponents"]
+    assert (fit["exponent"], fit["error"]) == pytest.approx((line.slope, line.stderr), abs=0.006)
+
+
+def test_the_figure_shows_the_medians_and_hits():
+    *histograms, growth = figure.draw(invented([800, 6400])).axes
+    assert [ax.lines[0].get_xdata()[0] for ax in histograms] == [800, 6400]
+    assert [ax.texts[0].get_text() for ax in histograms] == ["2/3", "2/3"]
+    assert growth.get_legend().texts[0].get_text().startswith("qpt: 3.00 ±")
+
+
+def test_a_count_for_each_size():
+    found = cases.list_cases(["product", "qpt"], ["pa"], [5, 1], [1, 2], 0.01, 0)
+    assert sorted((c.method, c.qubits, c.channel) for c in found) == [
+        *[(method, 1, channel) for method in ("product", "qpt") for channel in (0, 1)],
+        ("qpt", 5, 0),
+    ]
+
+
 def test_format_1_opens_and_nothing_is_run_again(tmp_path, capsys):
-    path = shutil.copy(SAMPLE, tmp_path)
-    assert (
-        main(["study", path, "--methods", "qpt", "--noise", "pa", "--channels", "2", "--json"]) == 0
-    )
-    assert [cell["hits"] for cell in json.loads(capsys.readouterr().out)["cells"]] == [2, 2]
+    path, plot = shutil.copy(SAMPLE, tmp_path), tmp_path / "figure.png"
+    command = ["study", path, "--methods", "qpt", "--noise", "pa", "--json"]
+    command += ["--presets", str(SAMPLE.with_name("presets-1.json"))]
+    for flags, options in (
+        (["--channels", "2"], "preset"),
+        (["--channels", "2", "--presets", "none"], "default"),
+        (["--stored", "--plot", str(plot)], "preset"),
+    ):
+        assert main(command + flags) == 0
+        found = json.loads(capsys.readouterr().out)["cells"]
+        assert [(cell["runs"], cell["options"]) for cell in found] == [(2, options)] * 2
     assert Path(path).read_bytes() == SAMPLE.read_bytes()
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--plot", "figure.docx"], "no known ending"),
+        (["--plot", "nowhere/figure.png"], "Cannot write"),
+        (["--channels", "1", "2", "3"], "3 counts for 2 sizes"),
+        (["--presets", "missing.json"], "Cannot read"),
+        (["--stored"], "does not exist"),
+        (["--workers", "0"], "--workers is 0"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_run(tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.chdir(tmp_path)
+    assert main(["study", "runs.jsonl", *flags]) == 1
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("content", [b"notes\n", b'{"format":"qiskit-fmin-study","version":2}\n'])
 def test_other_files_are_left_intact(tmp_path, content):
     (tmp_path / "study").write_bytes(content)
     with pytest.raises(qf.JournalError):
-        store.run_study(tmp_path / "study", CASES, HERE)
+        run_study(tmp_path / "study", CASES)
     assert (tmp_path / "study").read_bytes() == content

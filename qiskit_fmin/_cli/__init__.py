@@ -20,9 +20,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="replace")
     try:
-        from . import commands
+        from . import commands, studies
 
-        getattr(commands, arguments.command)(arguments)
+        module = studies if arguments.command in ("study", "tune") else commands
+        getattr(module, arguments.command)(arguments)
         sys.stdout.flush()
     except FminError as error:
         _complain(f"error: {error}")

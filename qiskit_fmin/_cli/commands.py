@@ -1,13 +1,10 @@
-"""What each subcommand does."""
+"""The subcommands that work on one gate."""
 
 import json
 import os
-import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +12,6 @@ import numpy as np
 from qiskit.quantum_info import Operator
 
 from .. import _analyze, _estimate, _exact
-from .._checks import check_integer
 from .._devices.simulator import ChannelSimulator
 from .._dry_run import dry_run
 from .._errors import InputError
@@ -24,9 +20,9 @@ from .._noise.gate import NoisyGate
 from .._output import text
 from .._result import Estimate
 from .._run.codec import encode_complex
-from .._storage import check_writable, to_json
-from .._study import cases, store, summary, workers
+from .._storage import to_json
 from .objects import find_backend, parse_gate, parse_noise, parse_readout
+from .terminal import check_output, status_line
 
 
 def _gate_and_target(arguments: Namespace) -> tuple[Any, Any]:
@@ -62,31 +58,6 @@ def _qubits(words: list[str] | None) -> list[int] | None:
         raise InputError(f"--qubits is {' '.join(words)!r}; write it like 0,1.") from None
 
 
-@contextmanager
-def _status_line(arguments: Namespace) -> Iterator[Callable[[str], None]]:
-    """Gives a function that shows progress on a terminal, and wipes the line at the end."""
-    live = sys.stderr.isatty() and not arguments.quiet
-
-    def show(line: str) -> None:
-        if live:
-            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
-
-    try:
-        yield show
-    finally:
-        show("")
-
-
-def _check_output(path: str | None, *inputs: str | None) -> None:
-    """Refuse a path that cannot be written, or that would replace an input, before any work."""
-    if path is not None:
-        check_writable(path)
-        if any(each and os.path.realpath(each) == os.path.realpath(path) for each in inputs):
-            raise InputError(
-                f"The output {path} is also an input or the checkpoint; pass another path."
-            )
-
-
 def _deliver(result: Estimate, arguments: Namespace, exact: float | None = None) -> None:
     if arguments.json:
         print(json.dumps(to_json(result) | ({} if exact is None else {"exact": exact})))
@@ -101,7 +72,7 @@ def _deliver(result: Estimate, arguments: Namespace, exact: float | None = None)
 
 def estimate(arguments: Namespace) -> None:
     """Measure a gate, or forecast the cost."""
-    _check_output(
+    check_output(
         arguments.save, arguments.checkpoint, arguments.gate, arguments.noise, arguments.target
     )
     gate, target = _gate_and_target(arguments)
@@ -131,7 +102,7 @@ def estimate(arguments: Namespace) -> None:
         fields = {key: value for key, value in vars(forecast).items() if key != "templates"}
         print(json.dumps(fields) if arguments.json else forecast)
         return
-    with _status_line(arguments) as show:
+    with status_line(arguments) as show:
         result = _estimate.estimate(
             gate,
             backend,
@@ -176,7 +147,7 @@ def _analyzed(arguments: Namespace, saved_too: bool) -> Estimate:
 
 def analyze(arguments: Namespace) -> None:
     """F_min from a file of counts."""
-    _check_output(arguments.save, arguments.file, arguments.gate, arguments.readout)
+    check_output(arguments.save, arguments.file, arguments.gate, arguments.readout)
     _deliver(_analyzed(arguments, saved_too=False), arguments)
 
 
@@ -185,35 +156,6 @@ def report(arguments: Namespace) -> None:
     from .._output.report import write_report
 
     output = arguments.output or f"{os.path.splitext(arguments.file)[0]}.html"
-    _check_output(output, arguments.file, arguments.gate, arguments.readout)
+    check_output(output, arguments.file, arguments.gate, arguments.readout)
     write_report(_analyzed(arguments, saved_too=True), output)
     print(text.plain(Path(output)))
-
-
-def study(arguments: Namespace) -> None:
-    """Run what the study's file lacks, and summarise."""
-    wanted = cases.list_cases(
-        arguments.methods,
-        arguments.noise,
-        arguments.qubits,
-        arguments.channels,
-        arguments.epsilon,
-        arguments.seed,
-    )
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    count = (
-        cores
-        if arguments.workers is None
-        else check_integer("--workers", arguments.workers, 1, 1024)
-    )
-    execute = partial(workers.on_processes, workers=count)
-    if arguments.scheduler:
-        execute = partial(workers.on_dask, scheduler=arguments.scheduler)
-    with _status_line(arguments) as show:
-        rows = store.run_study(
-            arguments.file, wanted, execute, lambda done, total: show(f"{done} of {total} runs")
-        )
-    found = summary.summarise(rows)
-    print(json.dumps(found) if arguments.json else summary.as_text(found))

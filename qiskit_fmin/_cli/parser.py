@@ -93,13 +93,19 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show no progress on a terminal")
 
 
-def _add_study(parser: argparse.ArgumentParser) -> None:
+def _add_cases(parser: argparse.ArgumentParser, methods: list[str]) -> None:
     add = parser.add_argument
-    add("file", help="where each finished run is appended, and from which the study resumes")
-    add("--methods", nargs="+", default=["gfm", "qpt", "bayes", "product"], help="default: all")
-    add("--noise", nargs="+", default=["hs", "pa"], help="the classes (default: hs pa)")
+    add("file", help="where each finished run is appended, and from which the command resumes")
+    add("--methods", nargs="+", default=methods, help=f"default: {' '.join(methods)}")
+    add("--noise", nargs="+", default=["hs", "pa"], help="hs, pa or hs-full (default: hs pa)")
     add("--qubits", nargs="+", type=int, default=[1, 2], help="the sizes (default: 1 2)")
-    add("--channels", type=int, default=100, help="for each class and size (default: 100)")
+    add(
+        "--channels",
+        nargs="+",
+        type=int,
+        default=[100],
+        help="how many of each class: one count, or one for each size (default: 100)",
+    )
     add("--epsilon", type=float, default=0.01, help="the accuracy to reach (default: 0.01)")
     add("--seed", type=int, default=0, help="seeds the channels and the runs (default: 0)")
     where = parser.add_mutually_exclusive_group()
@@ -138,5 +144,24 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("file", help="a saved result, or anything that analyze reads")
     _add_data(report)
     report.add_argument("-o", "--output", metavar="PATH", help="default: FILE, ending in .html")
-    _add_study(command("study", "compare the methods on random channels"))
+
+    study = command("study", "compare the methods on random channels")
+    _add_cases(study, ["gfm", "qpt", "bayes", "product"])
+    study.add_argument(
+        "--presets",
+        metavar="PATH",
+        help="a file from tune, or none for default options (default: the package's presets)",
+    )
+    study.add_argument("--plot", metavar="PATH", help="draw the histograms, as PNG, PDF or SVG")
+    study.add_argument("--stored", action="store_true", help="run nothing; use what FILE holds")
+
+    tune = command("tune", "choose the options of gfm and qpt on trial channels")
+    _add_cases(tune, ["gfm", "qpt"])
+    tune.add_argument(
+        "-o",
+        "--output",
+        metavar="PATH",
+        default="presets.json",
+        help="the file of presets to add to (default: presets.json)",
+    )
     return parser

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.library import SaveProbabilities
 
@@ -16,6 +17,7 @@ from .._circuits.for_hardware import HardwareCompiler
 from .._circuits.for_simulator import SimulatorCompiler
 from .._circuits.templates import Template, Templates, bindings
 from .._errors import DeviceError
+from .._inputs.channels import kraus_superop
 from .._inputs.gates import GateUnderTest
 from .._maths.pauli import kron_apply
 from .._settings import Settings
@@ -25,6 +27,13 @@ from .jobs import Job
 
 # Aer holds a result object for each binding, so large batches go in parts.
 _CHUNK = 2048
+
+
+def _for_many_bindings(operation: Instruction) -> Instruction:
+    """Kraus operators as their superoperator, which Aer would work out anew for each binding."""
+    if operation.name != "kraus":
+        return operation
+    return Instruction("superop", operation.num_qubits, 0, [kraus_superop(operation).data])
 
 
 class AerDevice(Device):
@@ -72,7 +81,9 @@ class AerDevice(Device):
 
     def _saving_circuit(self, template: Template) -> QuantumCircuit:
         if template not in self._saving:
-            circuit = self._saving[template] = template.body.copy()
+            circuit = self._saving[template] = template.body.copy_empty_like()
+            for item in template.body.data:
+                circuit.append(_for_many_bindings(item.operation), item.qubits, copy=False)
             for qubit in template.measured:
                 if (error := noise_models.measurement_error(self._model, qubit)) is not None:
                     circuit.append(error.to_quantumchannel().to_instruction(), [qubit])

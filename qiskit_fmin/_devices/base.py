@@ -36,6 +36,7 @@ class Device(ABC):
         limits: The rules for jobs, or None if every setting may have its own number of shots.
         paid: Whether shots cost anything.
         queued: Whether a job goes to a service, and so may exist without this process knowing.
+        searchable: Whether `search` can find a job whose submission seemed to fail.
         misreads: Whether measurements have errors.
         noisy_helpers: Whether the gates that prepare and measure states have errors.
         warnings: What the user should know about this set-up.
@@ -45,7 +46,7 @@ class Device(ABC):
     qubits: tuple[int, ...]
     templates: Templates
     limits: Limits | None = None
-    paid = queued = misreads = noisy_helpers = False
+    paid = queued = searchable = misreads = noisy_helpers = False
     warnings: tuple[str, ...] = ()
 
     @abstractmethod

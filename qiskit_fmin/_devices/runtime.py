@@ -46,6 +46,8 @@ def backend_of(mode: Any) -> Any:
 class RuntimeDevice(HardwareDevice):
     """Submits each job as one Sampler call, with one PUB for each piece."""
 
+    searchable = True
+
     def __init__(self, gate: GateUnderTest, mode: Any, qubits: tuple[int, ...]) -> None:
         backend = backend_of(mode)
         if not isinstance(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, channel_qubits
 from .._circuits.for_simulator import SimulatorCompiler
 from .._circuits.templates import Templates
 from .._errors import InputError
@@ -22,7 +22,7 @@ class ChannelSimulator:
 
     def __init__(self, channel: Any) -> None:
         self._ptm = choi_to_ptm(as_choi(channel))
-        self.num_qubits = len(self._ptm).bit_length() // 2
+        self.num_qubits = channel_qubits(len(self._ptm))
 
     def _probabilities(self, settings: Settings) -> Array:
         """The exact chances (S, outcomes)."""

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._readout import Readout
 from .._settings import Settings
 
@@ -31,7 +31,7 @@ class Task:
     @property
     def num_qubits(self) -> int:
         """The number n of qubits."""
-        return self.dim.bit_length() - 1
+        return qubits_in(self.dim)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from .._arrays import Array
 from .._errors import InputError
 from .._maths.pauli import haar_states
 from .base import Task
+from .dtfe import PauliPlan
 from .options import GFMOptions, Optimiser
 
 # Steep landscapes would otherwise raise eta until an estimate is a handful of shots.
@@ -62,27 +63,29 @@ class Descent:
     Attributes:
         eta: The accuracy that the next generation's estimates need.
         best: The lowest value of the latest generation, with its state.
+        signs: The latest gradient estimate and range, which the stop rule reads.
         settled: Whether the stop rule has been met.
     """
 
     def __init__(self, task: Task, options: GFMOptions, rng: np.random.Generator) -> None:
-        self._task, self._options = task, options
+        self._task, self._options, self._rng = task, options, rng
         start = haar_states((), task.dim, rng).view(float)
         self._optimiser = (options.optimiser or cma_es)(start, options.sigma, rng)
         self._threshold = options.gradient_threshold
-        self._generations = 0
+        self.generations = 0
         self.eta = options.eta
         self.best: tuple[float, Array] | None = None
+        self.signs = math.inf, math.inf
         self.settled = False
 
     @property
     def finished(self) -> bool:
         """Whether the descent has settled, or run out of generations."""
         limit = self._options.max_generations or 100 * self._task.dim
-        return self.settled or self._generations >= limit
+        return self.settled or self.generations >= limit
 
-    def states(self) -> Array:
-        """The next states to evaluate: the generation twice (step 1), then its centroid."""
+    def plan(self) -> PauliPlan:
+        """The next estimates to make: the generation twice (step 1), then its centroid."""
         self._asked = self._optimiser.ask()
         self._points = points = np.array(self._asked, dtype=float)
         width = 2 * self._task.dim
@@ -91,10 +94,12 @@ class Descent:
                 f"The optimiser asked for an array of shape {points.shape}; ask() must return at "
                 f"least two finite points of {width} numbers."
             )
-        return to_states(np.vstack([points, points, points.mean(axis=0)]))
+        states = to_states(np.vstack([points, points, points.mean(axis=0)]))
+        unitary, delta = self._task.unitary, self._options.delta
+        return PauliPlan.sampled(states, unitary, self.eta, delta, self._rng)
 
     def advance(self, values: Array) -> None:
-        """Take the estimated fidelities of `states`."""
+        """Take the estimated fidelities of the last `plan`."""
         options, points = self._options, self._points
         first, second = values[:-1].reshape(2, -1)
         level = uncertainty_level(first, second, options.theta)
@@ -106,8 +111,7 @@ class Descent:
 
         distances = np.maximum(np.linalg.norm(points - points.mean(axis=0), axis=1), 1e-300)
         gradient = float(np.mean(np.abs(values[-1] - mean) / distances))  # Eq. (12)
-        self.settled, self._threshold = stop_rule(
-            gradient, float(np.ptp(mean)), self._threshold, self._task.epsilon
-        )
+        self.signs = gradient, float(np.ptp(mean))
+        self.settled, self._threshold = stop_rule(*self.signs, self._threshold, self._task.epsilon)
         self.best = float(mean.min()), to_states(points[mean.argmin()])
-        self._generations += 1
+        self.generations += 1

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._maths.pauli import kron_rows, state_paulis
 from .._readout import Readout
 from .._settings import PAULI_AXES, Settings, apportion, product_table
@@ -37,7 +37,7 @@ class PauliPlan:
 
     @classmethod
     def _from_tables(cls, states: Array, shots: Array, weights: Array) -> Self:
-        n = states.shape[1].bit_length() - 1
+        n = qubits_in(states.shape[1])
         owners, paulis = np.nonzero(shots * (np.arange(4**n) > 0))
         axes, bases = product_table(PAULI_AXES, n), _pauli_tables(n)[0][paulis]
         settings = Settings(n, "state", states, "axes", axes, owners, bases, shots[owners, paulis])

@@ -17,6 +17,15 @@ from .options import GFMOptions
 _RESERVE = 0.2
 
 
+def closing_deviation(epsilon: float, confidence: float) -> float:
+    """The standard error of the fresh shots, at most. It puts the upper end epsilon / 2 away."""
+    return epsilon / 2 / _tail(confidence)
+
+
+def _tail(confidence: float) -> float:
+    return math.sqrt(-2 * math.log(1 - confidence))
+
+
 class GFMEstimator:
     """Several descents, then fresh shots on the best state.
 
@@ -27,7 +36,6 @@ class GFMEstimator:
     def __init__(self, task: Task, options: GFMOptions, rng: np.random.Generator) -> None:
         self._task, self._options, self._rng = task, options, rng
         self._descents = [Descent(task, options, rng)]
-        self._tail = math.sqrt(-2 * math.log(1 - task.confidence))
         self._reserve: int | None = None
         self._closing = self._starved = False
         self._fresh: tuple[float, float] | None = None
@@ -38,8 +46,9 @@ class GFMEstimator:
         return min((each.best for each in done if each.best), key=lambda b: b[0], default=None)
 
     def _fresh_shots(self, norm: float) -> int:
-        """The shots for a margin of epsilon / 2, when the Paulis' weights sum to `norm`."""
-        return math.ceil((2 * self._tail * norm / self._task.epsilon) ** 2) + self._task.dim**2
+        """The shots that close the run, when the Paulis' weights sum to `norm`."""
+        deviation = closing_deviation(self._task.epsilon, self._task.confidence)
+        return math.ceil((norm / deviation) ** 2) + self._task.dim**2
 
     def ask(self, budget: int | None) -> Settings | None:
         task, options = self._task, self._options
@@ -50,10 +59,7 @@ class GFMEstimator:
         if self._descents[-1].finished and len(self._descents) < options.restarts:
             self._descents.append(Descent(task, options, self._rng))
         if not (descent := self._descents[-1]).finished:
-            states = descent.states()
-            self._plan = PauliPlan.sampled(
-                states, task.unitary, descent.eta, options.delta, self._rng
-            )
+            self._plan = descent.plan()
             if budget is None or self._plan.settings.total_shots <= budget - (self._reserve or 0):
                 return self._plan.settings
             self._starved = True
@@ -75,7 +81,8 @@ class GFMEstimator:
     def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
         if self._closing:
             value = float(self._plan.fidelities(counts, readout)[0])
-            self._fresh = value, value + self._tail * self._plan.deviation(counts, readout)
+            margin = _tail(self._task.confidence) * self._plan.deviation(counts, readout)
+            self._fresh = value, value + margin
         else:
             self._descents[-1].advance(self._plan.fidelities(counts, readout))
 

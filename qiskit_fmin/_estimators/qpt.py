@@ -74,15 +74,18 @@ class QPTEstimator:
         self._counts += counts
         self._readout = readout
         self._estimates.append(self._minimum(self._counts))
-        if self._doubled and len(self._estimates) > 1:
-            # Fig. 3. The bootstrap is the costly criterion, so it is tried second.
-            change = abs(self._estimates[-1][0] - self._estimates[-2][0])
-            if change < (self._options.change_threshold or 0.3 * self._task.epsilon):
-                self._error_bar = self._bootstrap()
-                if self._error_bar < 2 * self._task.epsilon:
-                    self._stop = SETTLED
-        if self._stop is None and len(self._estimates) == self._options.max_rounds:
+        if self._doubled and len(self._estimates) > 1 and self._settled():
+            self._stop = SETTLED
+        elif len(self._estimates) == self._options.max_rounds:
             self._stop = OUT_OF_ROUNDS
+
+    def _settled(self) -> bool:
+        """Fig. 3. The bootstrap is the costly criterion, so it is tried second."""
+        change = abs(self._estimates[-1][0] - self._estimates[-2][0])
+        if change >= (self._options.change_threshold or 0.3 * self._task.epsilon):
+            return False
+        self._error_bar = self._bootstrap()
+        return self._error_bar < 2 * self._task.epsilon
 
     def glance(self) -> tuple[float, tuple[float, float]]:
         return self._estimates[-1][0] if self._estimates else 0.5, (0.0, 1.0)

@@ -39,6 +39,9 @@ class Surrogate:
         margin: The part of its distance from the mean that is statistical.
     """
 
+    fidelity: float
+    spread: float
+
     def __init__(
         self,
         states: Array,

@@ -1,5 +1,6 @@
 """Channels, as checked Choi matrices."""
 
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from .gates import NOISE_NAMES, GateUnderTest, as_gate, check_size, square_matri
 _TOLERANCE = 1e-6
 
 
+def kraus_superop(operation: Instruction) -> SuperOp:
+    """The channel of a ``kraus`` instruction, in one product where Qiskit would loop."""
+    return SuperOp(Choi(kraus_to_choi(np.array(operation.params))))
+
+
 def gate_choi(gate: GateUnderTest) -> Array:
     """The channel of a gate, with the noise that it carries."""
     if not gate.noisy:
@@ -24,7 +30,7 @@ def gate_choi(gate: GateUnderTest) -> Array:
     total = SuperOp(np.eye(4**gate.num_qubits))
     for operation, qubits in gate.steps:
         if operation.name == "kraus":
-            step = SuperOp(Choi(kraus_to_choi(np.array(operation.params))))
+            step = kraus_superop(operation)
         elif operation.name == "superop":
             step = SuperOp(operation.params[0])
         elif operation.name in NOISE_NAMES:
@@ -68,7 +74,7 @@ def as_choi(channel: Any, what: str = "The channel") -> Array:
 
 
 def _check_cptp(choi: Array, what: str) -> None:
-    d = 1 << len(choi).bit_length() // 2
+    d = isqrt(len(choi))
     fix = "Pass a CPTP map; nearest_channel() finds the closest one."
     slip = np.abs(np.einsum("iaja->ij", choi.reshape(d, d, d, d)) - np.eye(d)).max()
     if slip > _TOLERANCE:

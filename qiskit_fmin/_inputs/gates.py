@@ -11,7 +11,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._checks import MAX_QUBITS
 from .._errors import InputError
 
@@ -136,7 +136,7 @@ class GateUnderTest:
     @property
     def num_qubits(self) -> int:
         """The number of qubits."""
-        return len(self.unitary).bit_length() - 1
+        return qubits_in(len(self.unitary))
 
     @property
     def ideal_known(self) -> bool:
@@ -162,9 +162,8 @@ def as_gate(gate: Any, what: str = "The gate") -> GateUnderTest:
     """Check a Gate, QuantumCircuit, Operator, unitary matrix or NoisyGate."""
     if isinstance(gate, QuantumChannel):
         raise InputError(
-            f"{what} is a {type(gate).__name__} channel, and must be unitary. Pass an "
-            "Operator, and "
-            "give noise through NoisyGate(gate, noise) or ChannelSimulator(channel)."
+            f"{what} is a {type(gate).__name__} channel, and must be unitary. Pass an Operator, "
+            "and give noise through NoisyGate(gate, noise) or ChannelSimulator(channel)."
         )
     if isinstance(gate, QuantumCircuit):
         n = check_size(gate.num_qubits, what)

@@ -6,6 +6,8 @@ best Z is the dual of the SDP over symmetric states with a positive partial tran
 is always such an eigenvalue, so it holds however far the solver got.
 """
 
+from math import isqrt
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -41,7 +43,7 @@ class _Symmetric:
 
 def _sdp_bound(form: Array, attained: float) -> float:
     """Alternating directions on the SDP, until the bound meets a value that is `attained`."""
-    d = 1 << len(form).bit_length() // 2
+    d = isqrt(len(form))
     space = _Symmetric(d)
     cost = space.restrict(form)
     spectrum = np.linalg.eigvalsh(cost)
@@ -68,7 +70,7 @@ def _sdp_bound(form: Array, attained: float) -> float:
 
 def _leading_kraus_bound(form: Array) -> float:
     """f is at least |<psi|K|psi>|^2 for one Kraus operator K. For a unitary error this is exact."""
-    d = 1 << len(form).bit_length() // 2
+    d = isqrt(len(form))
     values, vectors = np.linalg.eigh(form)
     kraus = np.sqrt(values[-1]) * vectors[:, -1].reshape(d, d)
 

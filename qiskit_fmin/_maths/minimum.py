@@ -4,6 +4,8 @@ A function is held as a *form*: a Hermitian d^2 x d^2 matrix Q with f = v^dagger
 v = conj(psi) (x) psi. The Choi matrix of the error channel E is such a form.
 """
 
+from math import isqrt
+
 import numpy as np
 
 from .._arrays import Array
@@ -26,7 +28,7 @@ def evaluate(forms: Array, states: Array) -> Array:
 
 def haar_average(form: Array) -> float:
     """The mean of `form` over all states."""
-    d = 1 << len(form).bit_length() // 2
+    d = isqrt(len(form))
     return float((form.trace() + np.einsum("iijj", form.reshape((d,) * 4))).real) / (d * (d + 1))
 
 
@@ -127,7 +129,7 @@ def minimise(
     form: Array, rng: np.random.Generator, num_starts: int = 48, tolerance: float = 1e-13
 ) -> tuple[float, Array]:
     """The lowest value of one form, and its state, over descents from random starts."""
-    starts = haar_states((1, num_starts), 1 << len(form).bit_length() // 2, rng)
+    starts = haar_states((1, num_starts), isqrt(len(form)), rng)
     # Every start goes part of the way; only the most promising few are polished.
     values, states = descend(form[None], starts, max(tolerance, 1e-7), max_steps=30)
     values, states = lowest(*descend(form[None], states[:, np.argsort(values[0])[:4]], tolerance))

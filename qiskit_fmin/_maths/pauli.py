@@ -6,10 +6,11 @@ A Choi matrix has the input first and trace d. Both agree with ``qiskit.quantum_
 
 from collections.abc import Sequence
 from functools import cache, reduce
+from math import isqrt
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, channel_qubits
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
@@ -51,7 +52,7 @@ def _flat_paulis(n: int) -> Array:
 
 def _traces(flat: Array) -> Array:
     """tr(P A) for every Pauli P, of flat matrices A (..., d^2)."""
-    n = flat.shape[-1].bit_length() // 2
+    n = channel_qubits(flat.shape[-1])
     if n <= _DENSE_QUBITS:
         return (flat.reshape(-1, 4**n) @ _flat_paulis(n).conj().T).reshape(flat.shape)
     return kron_apply([_flat_paulis(1).conj()] * n, flat[..., _paired_order(n)])
@@ -59,7 +60,7 @@ def _traces(flat: Array) -> Array:
 
 def _combine(weights: Array) -> Array:
     """The flat matrices sum_P w_P P, for `weights` (..., d^2)."""
-    n = weights.shape[-1].bit_length() // 2
+    n = channel_qubits(weights.shape[-1])
     if n <= _DENSE_QUBITS:
         return (weights.reshape(-1, 4**n) @ _flat_paulis(n)).reshape(weights.shape)
     return kron_apply([_flat_paulis(1).T] * n, weights)[..., np.argsort(_paired_order(n))]
@@ -78,7 +79,7 @@ def bloch_paulis(vectors: Array) -> Array:
 
 def ptm_to_choi(ptm: Array) -> Array:
     """The Choi matrices of PTMs (..., d^2, d^2)."""
-    d = 1 << ptm.shape[-1].bit_length() // 2
+    d = isqrt(ptm.shape[-1])
     both = _combine(_combine(ptm).swapaxes(-1, -2))
     # The axes are (in row, in column, out row, out column), and the input is transposed.
     tensor = both.reshape(-1, d, d, d, d).transpose(0, 2, 3, 1, 4)
@@ -87,7 +88,7 @@ def ptm_to_choi(ptm: Array) -> Array:
 
 def choi_to_ptm(choi: Array) -> Array:
     """The PTMs of Hermitian Choi matrices (..., d^2, d^2)."""
-    d = 1 << choi.shape[-1].bit_length() // 2
+    d = isqrt(choi.shape[-1])
     both = choi.reshape(-1, d, d, d, d).transpose(0, 3, 1, 2, 4).reshape(choi.shape)
     return np.ascontiguousarray(_traces(_traces(both).swapaxes(-1, -2)).real) / d
 

@@ -5,6 +5,8 @@ primal point is the positive part of ``choi + L (x) 1``. Semismooth Newton steps
 handful of eigendecompositions, which are nearly all of the cost.
 """
 
+from math import isqrt
+
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, cg
@@ -72,7 +74,7 @@ def nearest_cptp(choi: Array, tolerance: float = 1e-9) -> Array:
 
     Whatever the tolerance, the result is exactly CPTP, so no fidelity from it exceeds 1.
     """
-    d = 1 << len(choi).bit_length() // 2
+    d = isqrt(len(choi))
     large = len(choi) >= _ROUGH_SIZE
     start = (np.eye(d) - np.einsum("iaja->ij", choi.reshape(d, d, d, d))).astype(complex) / d
     point = _DualPoint(choi, start, large)
@@ -96,7 +98,7 @@ def nearest_cptp(choi: Array, tolerance: float = 1e-9) -> Array:
 
 def normalised_choi(root: Array) -> Array:
     """The Choi matrix ``root @ root^dagger``, made exactly trace preserving and kept positive."""
-    rows = root.astype(complex).reshape(1 << len(root).bit_length() // 2, -1)
+    rows = root.astype(complex).reshape(isqrt(len(root)), -1)
     values, vectors = np.linalg.eigh(rows @ rows.conj().T)
     root = ((vectors / np.sqrt(values)) @ vectors.conj().T @ rows).reshape(root.shape)
     return root @ root.conj().T

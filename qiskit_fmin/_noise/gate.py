@@ -1,6 +1,7 @@
 """A gate that carries its own noise."""
 
 import hashlib
+from math import isqrt
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from qiskit.circuit import Gate, Instruction
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Choi, Kraus
 
-from .._arrays import Array
+from .._arrays import Array, channel_qubits
 from .._errors import InputError
 from .._inputs.channels import as_choi
 from .._inputs.gates import as_gate
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 def _kraus_operators(choi: Array) -> Array:
     """At most d^2 operators, exactly trace preserving, as Aer demands."""
-    d = 1 << len(choi).bit_length() // 2
+    d = isqrt(len(choi))
     values, vectors = np.linalg.eigh(choi)
     kept = values > 1e-14
     stacked = (vectors[:, kept] * np.sqrt(values[kept])).T.reshape(-1, d, d).swapaxes(1, 2)
@@ -47,7 +48,7 @@ class NoisyGate(Instruction):
         choi = as_choi(noise, "The noise")
         if len(choi) != 4**checked.num_qubits:
             raise InputError(
-                f"The noise has {len(choi).bit_length() // 2} qubits and the gate "
+                f"The noise has {channel_qubits(len(choi))} qubits and the gate "
                 f"{checked.num_qubits}; pass noise of the gate's size."
             )
         self._ideal = gate if isinstance(gate, Gate) else UnitaryGate(checked.unitary)

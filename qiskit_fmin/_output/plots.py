@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 from qiskit.quantum_info import PTM
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._errors import InputError
 from .._maths.minimum import evaluate, haar_average
 from .._maths.pauli import haar_states, ptm_to_choi, state_paulis, unitary_ptm
@@ -71,7 +71,7 @@ def plot_state(estimate: Estimate, ax: "Axes | None" = None) -> "Axes":
     """The worst input: each basis state's probability, coloured by its phase."""
     ax = _axes(estimate, ax)
     state = phased(estimate.state.data)
-    n = len(state).bit_length() - 1
+    n = qubits_in(len(state))
     shade = ScalarMappable(Normalize(-np.pi, np.pi), colormaps["twilight_shifted"])
     colours = shade.to_rgba(np.angle(state))
     ax.bar(range(len(state)), np.abs(state) ** 2, color=colours, edgecolor="0.25")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 
 if TYPE_CHECKING:
     from .._result import Estimate
@@ -46,7 +46,7 @@ def phased(state: Array) -> Array:
 
 def ket(state: Array) -> str:
     """The largest terms of a state."""
-    n, amplitudes = len(state).bit_length() - 1, np.round(phased(state), 2) + 0.0
+    n, amplitudes = qubits_in(len(state)), np.round(phased(state), 2) + 0.0
     largest = sorted(np.argsort(-np.abs(amplitudes), kind="stable")[:_MAX_TERMS])
     terms = [
         (f"({a.real:.2f}{a.imag:+.2f}j)" if a.imag else f"{a.real:.2f}") + f"|{index:0{n}b}>"

@@ -129,9 +129,8 @@ def _saved_basis(node: Any, default: list[str], name: str) -> list[str]:
     kind, settings = _unwrapped(node)
     if kind not in _BASES or settings:
         raise DataError(
-            f"{name} uses the basis {kind!r} with settings of its own; saved data must use "
-            "the plain "
-            "Pauli or Pauli6 basis. Pass the live ExperimentData."
+            f"{name} uses the basis {kind!r} with settings of its own; saved data must use the "
+            "plain Pauli or Pauli6 basis. Pass the live ExperimentData."
         )
     return _BASES[kind]
 

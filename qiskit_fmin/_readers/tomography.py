@@ -68,8 +68,7 @@ def _measured_indices(metadata: Mapping[str, Any], rows: Sequence[Row]) -> list[
     if prepared != measured:
         raise DataError(
             f"The experiment has different prepared and measured qubits, {prepared} and "
-            f"{measured}; "
-            "F_min needs equal preparation_indices and measurement_indices."
+            f"{measured}; F_min needs equal preparation_indices and measurement_indices."
         )
     if len(measured) > MAX_QUBITS:
         raise DataError(f"The experiment has {len(measured)} qubits; the limit is {MAX_QUBITS}.")

@@ -114,7 +114,8 @@ class Courier:
             except Exception as error:
                 transient = is_transient(error)
                 if not transient or (delay := next(delays, None)) is None:
-                    if not transient and (isinstance(error, FminError) or not self._searchable()):
+                    findable = self._device.searchable and not isinstance(error, FminError)
+                    if not transient and not findable:
                         self._note("failed", reason="not accepted")
                     if isinstance(error, FminError):
                         raise self._failure(str(error).rstrip(".")) from None
@@ -127,9 +128,6 @@ class Courier:
                 return found
         self._record_id(entry, handle.id)
         return handle
-
-    def _searchable(self) -> bool:
-        return type(self._device).search is not Device.search
 
     def _wait(self, handle: Handle) -> Any:
         self._waiting = handle

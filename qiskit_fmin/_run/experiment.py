@@ -172,8 +172,7 @@ def make_experiment(
         raise InputError(
             f"The gate has {task.num_qubits} qubits, and method {method!r} takes at most "
             f"{METHODS[method].max_qubits}. Pass a smaller gate, or method='bayes', whose "
-            "entangled "
-            "inputs are only as good as the device's gates."
+            "entangled inputs are only as good as the device's gates."
         )
     options = make_options(method, options)
     if isinstance(options, QPTOptions):

@@ -48,9 +48,8 @@ class Run:
     ) -> None:
         if experiment.device.paid and experiment.max_shots is None:
             raise InputError(
-                f"{experiment.device.name} is a real device, so max_shots is required. "
-                "dry_run() or "
-                "--dry-run forecasts the shots and the QPU time."
+                f"{experiment.device.name} is a real device, so max_shots is required. dry_run() "
+                "or --dry-run forecasts the shots and the QPU time."
             )
         if checkpoint is not None and not (
             isinstance(checkpoint, str | os.PathLike) and str(checkpoint)

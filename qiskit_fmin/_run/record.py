@@ -107,9 +107,8 @@ def read_record(lines: Iterable[bytes], name: str) -> Record | None:
                 record._apply(json.loads(raw))
         except (ValueError, LookupError, TypeError, ArithmeticError) as error:
             raise JournalError(
-                f"Line {number} of {name} is damaged ({type(error).__name__}: {error}). "
-                "Restore the "
-                "file from a copy, or cut it before that line to keep the earlier rounds."
+                f"Line {number} of {name} is damaged ({type(error).__name__}: {error}). Restore "
+                "the file from a copy, or cut it before that line to keep the earlier rounds."
             ) from None
     return record
 

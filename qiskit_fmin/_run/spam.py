@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._errors import DeviceError
 from .._estimators.base import Task
 from .._maths.confidence import drift_chance
@@ -34,15 +34,14 @@ def calibration_settings(num_qubits: int, shots: int = 1) -> Settings:
 
 def calibrated(counts: Array) -> Readout:
     """The readout that the `counts` (2, d) of `calibration_settings` show."""
-    n = counts.shape[1].bit_length() - 1
+    n = qubits_in(counts.shape[1])
     shots = counts.sum(axis=1)
     ones = (counts @ (np.arange(2**n)[:, None] >> np.arange(n) & 1)).T
     wrong = np.stack([ones[:, 0], shots[1] - ones[:, 1]], axis=1)
     for q in np.flatnonzero((wrong / shots).sum(axis=1) > 0.8):
         raise DeviceError(
             f"Qubit {q} of the gate reads wrong {(wrong / shots)[q].round(2).tolist()} of the "
-            "time, "
-            "which is too near chance to correct. Choose other physical_qubits."
+            "time, which is too near chance to correct. Choose other physical_qubits."
         )
     # Two extra counts each way keep the error honest when few flips were seen.
     smooth = (wrong + 2) / (shots + 4)
@@ -90,9 +89,8 @@ def floor_warnings(floor: tuple[float, float] | None, fidelity: float) -> list[s
         return []
     return [
         f"Preparation and measurement alone show an infidelity of {floor[0]:.4f} +/- "
-        f"{floor[1]:.4f} "
-        f"(the SPAM floor), too near the measured {1 - fidelity:.4f} to separate them. The gate "
-        "itself may be better than this result."
+        f"{floor[1]:.4f} (the SPAM floor), too near the measured {1 - fidelity:.4f} to separate "
+        "them. The gate itself may be better than this result."
     ]
 
 

@@ -1,55 +1,68 @@
-"""A study's file: a header, then one line for each finished run."""
+"""A file of finished cases: a header, then one line for each."""
 
 import json
 import os
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from .._errors import JournalError
-from .._run.codec import decode_reals
 from .._run.journal import package_versions
 from .._run.lines import LineFile, open_lines
 from .cases import Case, Row
+from .trials import Trial
+from .workers import Execute
 
-FORMAT, VERSION = "qiskit-fmin-study", 1
-_MAGIC = b'{"format":"' + FORMAT.encode()
+VERSION = 1
+_KINDS = {"study": Case, "trials": Trial}
 
 
-def _stored(file: LineFile) -> dict[Case, Row]:
-    rows, number = {}, 0
-    for number, raw in enumerate(file.read(_MAGIC, "study"), 1):
-        try:
-            row = json.loads(raw)
-            if number > 1:
-                decode_reals([row["truth"], row["fidelity"], row["shots"], *row["interval"]], (5,))
-                rows[Case(**row["case"])] = row
-            elif row["version"] != VERSION:
+class Store:
+    """The rows of an open file of the given `kind`, ``"study"`` or ``"trials"``."""
+
+    def __init__(self, file: LineFile, kind: str) -> None:
+        self._file, self._kind = file, _KINDS[kind]
+        self._rows: dict[str, Row] = {}
+        name, number = f"qiskit-fmin-{kind}", 0
+        for number, raw in enumerate(file.read(f'{{"format":"{name}"'.encode(), f"{kind} file"), 1):
+            try:
+                row = json.loads(raw)
+                if number > 1:
+                    case = self._kind(**row["case"])
+                    case.check(row)
+                    self._rows[case.key] = row
+                elif row["version"] != VERSION:
+                    raise JournalError(
+                        f"{file.path} has {kind} format {row['version']!r}, and this qiskit-fmin "
+                        f"reads format {VERSION}. Upgrade the package to open a newer format."
+                    )
+            except (ValueError, LookupError, TypeError, RecursionError):
                 raise JournalError(
-                    f"{file.path} has study format {row['version']!r}, and this qiskit-fmin reads "
-                    f"format {VERSION}. Upgrade the package to open a newer format."
-                )
-        except (ValueError, LookupError, TypeError):
-            raise JournalError(
-                f"Line {number} of {file.path} is damaged; delete that line."
-            ) from None
-    if not number:
-        file.write({"format": FORMAT, "version": VERSION, "versions": package_versions()})
-    return rows
+                    f"Line {number} of {file.path} is damaged; delete that line."
+                ) from None
+        if not number:
+            file.write({"format": name, "version": VERSION, "versions": package_versions()})
+
+    def stored(self, cases: Sequence[Case]) -> list[Row]:
+        """The rows of those `cases` that have one, in order."""
+        return [self._rows[key] for case in cases if (key := case.key) in self._rows]
+
+    def complete(
+        self,
+        cases: Sequence[Case],
+        execute: Execute,
+        progress: Callable[[int, int], object] = lambda done, total: None,
+    ) -> list[Row]:
+        """The row of each case, in order. Only those that the file lacks are run."""
+        if missing := [case for case in cases if case.key not in self._rows]:
+            for done, row in enumerate(execute(missing), len(cases) - len(missing) + 1):
+                self._file.write(row)
+                self._rows[self._kind(**row["case"]).key] = row
+                progress(done, len(cases))
+        return self.stored(cases)
 
 
-def run_study(
-    path: str | os.PathLike[str],
-    cases: Sequence[Case],
-    execute: Callable[[Sequence[Case]], Generator[Row, None, None]],
-    progress: Callable[[int, int], object] = lambda done, total: None,
-) -> list[Row]:
-    """The row of each case, in order. Only those that the file lacks are run."""
+@contextmanager
+def open_store(path: str | os.PathLike[str], kind: str) -> Iterator[Store]:
+    """Lock and read the file at `path`, which need not exist yet."""
     with open_lines(path) as file:
-        rows = _stored(file)
-        if missing := [case for case in cases if case not in rows]:
-            with closing(execute(missing)) as finished:
-                for done, row in enumerate(finished, len(cases) - len(missing) + 1):
-                    file.write(row)
-                    rows[Case(**row["case"])] = row
-                    progress(done, len(cases))
-    return [rows[case] for case in cases]
+        yield Store(file, kind)

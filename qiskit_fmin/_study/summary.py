@@ -8,55 +8,72 @@ import numpy as np
 
 from .cases import Row
 
-#: The exponents of d in Fig. 4 of Lu et al., over one to five qubits.
-PAPER_EXPONENTS = {("qpt", "hs"): 4.2, ("gfm", "hs"): 2.7, ("qpt", "pa"): 3.8, ("gfm", "pa"): 3.4}
+# The exponents of d in Fig. 4 of Lu et al., over one to five qubits.
+_PAPER = {("qpt", "hs"): 4.2, ("gfm", "hs"): 2.7, ("qpt", "pa"): 3.8, ("gfm", "pa"): 3.4}
 _RESAMPLES = 500
 
+#: The runs by method and noise class, then by number of qubits.
+Groups = dict[tuple[str, str], dict[int, list[Row]]]
 
-def _exponent(shots: dict[int, list[int]]) -> tuple[float, float]:
-    """The slope of log median shots against log d, with its error from resampling channels."""
-    rng, sizes = np.random.default_rng(0), list(shots)
-    medians = [np.median(each) for each in shots.values()]
-    again = [
-        np.median(rng.choice(each, (_RESAMPLES, len(each))), axis=1) for each in shots.values()
-    ]
-    slope, slopes = (np.polyfit(sizes, np.log2(values), 1)[0] for values in (medians, again))
-    return float(slope), float(np.std(slopes))
+
+def grouped(rows: Sequence[Row]) -> Groups:
+    """`rows` in groups, with the keys in order."""
+    groups: Groups = {}
+    for row in sorted(rows, key=lambda r: [r["case"][k] for k in ("method", "noise", "qubits")]):
+        case = row["case"]
+        sizes = groups.setdefault((case["method"], case["noise"]), {})
+        sizes.setdefault(case["qubits"], []).append(row)
+    return groups
+
+
+def count_hits(runs: Sequence[Row]) -> int:
+    """The runs that landed within epsilon."""
+    return sum(abs(run["fidelity"] - run["truth"]) <= run["case"]["epsilon"] for run in runs)
+
+
+def paper_exponent(method: str, noise: str) -> float | None:
+    """The paper's figure, if it gives one."""
+    return _PAPER.get((method, noise))
+
+
+def fit_exponent(by_size: dict[int, list[Row]]) -> tuple[float, float]:
+    """The slope of log median shots against log d, and its standard error.
+
+    The error is the larger of that from resampling the channels, and that from the medians'
+    scatter about the line. Only the second sees luck in the tuning, or a law that is no power.
+    """
+    rng, sizes = np.random.default_rng(0), np.array(list(by_size))
+    shots = [[run["shots"] for run in runs] for runs in by_size.values()]
+    medians = np.log2([np.median(each) for each in shots])
+    again = [np.median(rng.choice(each, (_RESAMPLES, len(each))), axis=1) for each in shots]
+    line = np.polyfit(sizes, medians, 1)
+    scatter = ((medians - np.polyval(line, sizes)) ** 2).sum() / max(len(sizes) - 2, 1)
+    variances = np.var(np.polyfit(sizes, np.log2(again), 1)[0]), scatter / len(sizes) / sizes.var()
+    return float(line[0]), float(np.sqrt(max(variances)))
 
 
 def summarise(rows: Sequence[Row]) -> dict[str, list[dict[str, Any]]]:
     """``cells`` for each method, noise and size, and ``exponents`` over the sizes."""
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row["case"]["method"], row["case"]["noise"], row["case"]["qubits"]].append(row)
-    cells = []
-    shots: dict[tuple[str, str], dict[int, list[int]]] = defaultdict(dict)
-    for (method, noise, qubits), runs in sorted(groups.items()):
-        spent = shots[method, noise][qubits] = [run["shots"] for run in runs]
-        hits = sum(abs(r["fidelity"] - r["truth"]) <= r["case"]["epsilon"] for r in runs)
-        covered = sum(
-            r["interval"][0] - 1e-9 <= r["truth"] <= r["interval"][1] + 1e-9 for r in runs
-        )
-        figures = {
-            "runs": len(runs),
-            "hits": hits,
-            "covered": covered,
-            "median_shots": round(np.median(spent)),
-        }
-        cells.append({"method": method, "noise": noise, "qubits": qubits, **figures})
-    exponents = []
-    for (method, noise), by_size in shots.items():
-        if len(by_size) > 1:
-            slope, error = _exponent(by_size)
-            fitted = {"exponent": round(slope, 2), "error": round(error, 2)}
-            exponents.append(
-                {
-                    "method": method,
-                    "noise": noise,
-                    **fitted,
-                    "paper": PAPER_EXPONENTS.get((method, noise)),
-                }
+    cells, exponents = [], []
+    for (method, noise), by_size in grouped(rows).items():
+        group: dict[str, Any] = {"method": method, "noise": noise}
+        for qubits, runs in by_size.items():
+            covered = sum(
+                r["interval"][0] - 1e-9 <= r["truth"] <= r["interval"][1] + 1e-9 for r in runs
             )
+            figures = {
+                "qubits": qubits,
+                "options": "preset" if runs[0]["case"].get("options") else "default",
+                "runs": len(runs),
+                "hits": count_hits(runs),
+                "covered": covered,
+                "median_shots": round(np.median([run["shots"] for run in runs])),
+            }
+            cells.append(group | figures)
+        if len(by_size) > 1:
+            slope, error = fit_exponent(by_size)
+            fitted = {"exponent": round(slope, 2), "error": round(error, 2)}
+            exponents.append(group | fitted | {"paper": paper_exponent(method, noise)})
     return {"cells": cells, "exponents": exponents}
 
 
@@ -72,3 +89,13 @@ def as_text(summary: dict[str, list[dict[str, Any]]]) -> str:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         tables.append("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
     return "\n\n".join(tables)
+
+
+def presets_as_text(entries: Sequence[Row]) -> str:
+    """A table of the presets of each method."""
+    tables = defaultdict(list)
+    for each in entries:
+        cell = {name: each[name] for name in ("method", "noise", "qubits")}
+        trial = {name: each["trial"][name] for name in ("channels", "hits", "shots")}
+        tables[each["method"]].append(cell | each["options"] | trial)
+    return as_text(tables)

@@ -2,30 +2,38 @@
 
 import multiprocessing
 import signal
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 
 from .._errors import DeviceError
 from .._run.faults import quoted
-from .cases import Case, Row, run_case
+from .cases import Case, Row
+
+Execute = Callable[[Sequence[Case]], Iterator[Row]]
 
 _RESUME = "Finished runs are stored; run again to resume."
 _CONNECT_SECONDS = 10
 
 
-def on_processes(cases: Sequence[Case], workers: int) -> Generator[Row, None, None]:
-    """One worker runs in this process."""
-    if (workers := min(workers, len(cases))) <= 1:
-        yield from map(run_case, cases)
+@contextmanager
+def on_processes(workers: int) -> Iterator[Execute]:
+    """Processes start when there is work for them. One worker runs in this process."""
+    if workers == 1:
+        yield lambda cases: map(Case.run, cases)
         return
     others = set(multiprocessing.active_children())
     # Ctrl-C is the parent's to handle.
     quiet = signal.signal, (signal.SIGINT, signal.SIG_IGN)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), *quiet)
-    try:
-        for future in as_completed([pool.submit(run_case, case) for case in cases]):
+
+    def execute(cases: Sequence[Case]) -> Iterator[Row]:
+        for future in as_completed([pool.submit(Case.run, case) for case in cases]):
             yield future.result()
+
+    try:
+        yield execute
     except BrokenProcessPool:
         raise DeviceError(f"A worker died, perhaps short of memory. {_RESUME}") from None
     finally:
@@ -35,18 +43,29 @@ def on_processes(cases: Sequence[Case], workers: int) -> Generator[Row, None, No
         pool.shutdown(cancel_futures=True)
 
 
-def on_dask(cases: Sequence[Case], scheduler: str) -> Generator[Row, None, None]:
+@contextmanager
+def _dask_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise DeviceError(f"The Dask cluster failed ({quoted(error)}). {_RESUME}") from None
+
+
+@contextmanager
+def on_dask(scheduler: str) -> Iterator[Execute]:
     """The scheduler gives a lost worker's cases to the others."""
     try:
         import distributed
     except ImportError:
         raise DeviceError("--scheduler needs Dask; install the package's dask extra.") from None
-    try:
-        with distributed.Client(
-            scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-        ) as client:
-            futures = client.map(run_case, cases, pure=False)
+    with _dask_errors():
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+
+    def execute(cases: Sequence[Case]) -> Iterator[Row]:
+        with _dask_errors():
+            futures = client.map(Case.run, cases, pure=False)
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
-    except Exception as error:
-        raise DeviceError(f"The Dask cluster failed ({quoted(error)}). {_RESUME}") from None
+
+    with client:
+        yield execute

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigvalsh
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._errors import DataError
 from .._estimators.base import Finding
 from .._maths.confidence import z_score
@@ -32,8 +33,8 @@ def _misfit_causes(landscape: Landscape) -> list[str]:
     if _outlier(landscape.fit.misfit(), landscape.misfits):
         causes.append("the settings contradict each other")
     # By Weyl's inequality, noise alone cannot give an eigenvalue under its own lowest.
-    forms = np.concatenate([landscape.form[None], landscape.noise]).astype(np.complex64)
-    negativity = -np.linalg.eigvalsh(forms)[:, 0]
+    forms = (form.astype(np.complex64) for form in (landscape.form, *landscape.noise))
+    negativity = -np.array([eigvalsh(form, check_finite=False)[0] for form in forms])
     if _outlier(negativity[0], negativity[1:]):
         causes.append("the linear fit is not completely positive")
     return causes
@@ -41,7 +42,7 @@ def _misfit_causes(landscape: Landscape) -> list[str]:
 
 def _order_warnings(ptm: Array, unitary: Array, noise: float) -> list[str]:
     """Warn when the target fits much better with the qubits, or the outcome bits, reversed."""
-    n = len(unitary).bit_length() - 1
+    n = qubits_in(len(unitary))
     reverse = np.arange(4**n).reshape((4,) * n).transpose().ravel()
     ideal = unitary_ptm(unitary)
     given = average_fidelity(ideal.T @ ptm)

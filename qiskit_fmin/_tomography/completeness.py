@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, channel_qubits
 from .._errors import DataError
 from .._settings import Settings
 
@@ -63,7 +63,7 @@ def check_null_space(errors: Array) -> None:
     if np.linalg.norm(errors) < 0.02:
         return
     missed = (errors**2).sum(axis=0)
-    n = len(missed).bit_length() // 2
+    n = channel_qubits(len(missed))
     measured, prepared = (
         ", ".join(f"{'IXYZ'[p]} on qubit {q}" for q in range(n) if (p := index >> 2 * q & 3))
         for index in np.unravel_index(missed.argmax(), missed.shape)

@@ -1,10 +1,12 @@
 """An interval for F_min from a linear fit. docs/methods.md derives both ends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import eigh
 
-from .._arrays import Array
+from .._arrays import Array, qubits_in
 from .._maths.confidence import lowest_bound, z_score
 from .._maths.minimum import descend, doubled, evaluate, lowest, minimise
 from .._maths.pauli import choi_to_ptm, haar_states, ptm_to_choi, unitary_ptm
@@ -19,6 +21,7 @@ _BLUR = 0.8
 _STUCK = 12
 # The share of the lower end's risk that goes to its bound from the average fidelity.
 _CRUDE_SHARE = 0.02
+_SPARING_SIZE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,22 @@ class LowerEnd(End):
 
     functionals: Array
     states: Array
+
+
+def _sparing(work: Callable[[Array], Array], stack: Array, size: int) -> Array:
+    """``work(stack)``, whose result is matrices of side `size`.
+
+    At five qubits it takes one item at a time, since the whole stack's temporaries would need
+    gigabytes.
+    """
+    if size < _SPARING_SIZE or len(stack) == 1 or stack.shape == (size, size):
+        return work(stack)
+    first = work(stack[:1])
+    result = np.empty((len(stack), size, size), first.dtype)
+    result[:1] = first
+    for index in range(1, len(stack)):
+        result[index] = work(stack[[index]])[0]
+    return result
 
 
 def _margin(variance: Array, third: Array, z: float) -> Array:
@@ -70,7 +89,7 @@ class Landscape:
     def __init__(self, fit: LinearFit, unitary: Array, rng: np.random.Generator) -> None:
         self.fit, self._rng = fit, rng
         self._dim = len(unitary)
-        self._num_qubits = self._dim.bit_length() - 1
+        self._num_qubits = qubits_in(self._dim)
         self._ideal = unitary_ptm(unitary)
         self.form = self.to_form(fit.ptm)
         self.average = float(np.vdot(self._average(), fit.ptm))
@@ -84,7 +103,7 @@ class Landscape:
 
     def to_form(self, ptms: Array) -> Array:
         """The fidelity forms of PTMs of the whole gate."""
-        return ptm_to_choi(self._ideal.T @ ptms)
+        return _sparing(lambda some: ptm_to_choi(self._ideal.T @ some), ptms, self._dim**2)
 
     def _discounted(self, forms: Array, keep: float) -> Array:
         """Scale by `keep` the part of `forms` that does not involve the leading Kraus operator.
@@ -95,10 +114,14 @@ class Landscape:
         if self._leading is None or keep == 1:
             return forms
         lead = self._leading
-        column = forms @ lead
-        column = column - (column @ lead.conj())[..., None] * lead / 2
-        half = column[..., :, None] * lead.conj()
-        return keep * forms + (1 - keep) * (half + half.conj().swapaxes(-1, -2))
+
+        def discount(some: Array) -> Array:
+            column = some @ lead
+            column = column - (column @ lead.conj())[..., None] * lead / 2
+            half = column[..., :, None] * lead.conj()
+            return keep * some + (1 - keep) * (half + half.conj().swapaxes(-1, -2))
+
+        return _sparing(discount, forms, self._dim**2)
 
     def slack(self) -> float:
         """How much the fullest discount lowers the minimum of the CPTP fit."""
@@ -107,9 +130,12 @@ class Landscape:
 
     def functionals(self, states: Array, keep: float = 1.0) -> Array:
         """The matrices (S, d^2, d^2) whose inner products with a PTM are the states' fidelities."""
-        vectors = doubled(states)
-        projectors = vectors[:, :, None] * vectors[:, None, :].conj()
-        return self._ideal @ choi_to_ptm(self._discounted(projectors, keep))
+
+        def functional(vectors: Array) -> Array:
+            projectors = vectors[:, :, None] * vectors[:, None, :].conj()
+            return self._ideal @ choi_to_ptm(self._discounted(projectors, keep))
+
+        return _sparing(functional, doubled(states), self._dim**2)
 
     def _minimisers(self, forms: Array, guide: Array | None) -> Array:
         starts = haar_states((len(forms), 3), self._dim, self._rng)
@@ -161,11 +187,13 @@ class Landscape:
         suspects = np.vstack([refined[[bounds.argmin()]], states[1:]])
         return LowerEnd(centre, float(bounds.min()), self.functionals(suspects, keep), suspects)
 
-    def _denoised(self, forms: Array) -> Array:
-        """The nearest positive forms of the right trace. Their minimisers are better states."""
-        values, vectors = np.linalg.eigh(forms.astype(np.complex64))
-        values = np.maximum(values + simplex_shift(values, self._dim)[:, None], 0)
-        return (vectors * values[:, None, :]) @ vectors.conj().swapaxes(1, 2)
+    def _denoised(self, form: Array) -> Array:
+        """The nearest positive form of the right trace. Its minimiser is a better state."""
+        # SciPy, because NumPy would work in double precision.
+        values, vectors = eigh(form.astype(np.complex64), overwrite_a=True, check_finite=False)
+        values = np.maximum(values + simplex_shift(values, self._dim), 0)
+        root = vectors[:, values > 0] * np.sqrt(values[values > 0])
+        return root @ root.conj().T
 
     def upper(self, risk: float, share: float, fresh: tuple[Array, LinearFit] | None) -> End:
         """A bound over F_min that fails with chance `risk` at most.
@@ -190,7 +218,8 @@ class Landscape:
         the bias of having picked it. The statistic is the mean over many such splits.
         """
         count = len(self.noise)
-        states = self._minimisers(self._denoised(self.form + _BLUR * self.noise), None)
+        blurred = (self._denoised(self.form + _BLUR * error) for error in self.noise)
+        states = self._minimisers(np.array([*blurred]), None)
         # A descent may end in a local minimum. Where the data show that far beyond their noise,
         # putting the best state in its place brings no bias.
         noise = np.sqrt((evaluate(self.noise, np.vstack([states, self.state])) ** 2).mean(axis=0))

@@ -1,6 +1,7 @@
 """The maximum-likelihood channel."""
 
 from collections.abc import Sequence
+from math import isqrt
 
 import numpy as np
 from scipy.optimize import minimize
@@ -20,7 +21,7 @@ def most_likely_choi(blocks: Sequence[Block], start: Array) -> Array:
     point tried is CPTP.
     """
     size = len(start)
-    d = 1 << size.bit_length() // 2
+    d = isqrt(size)
     total = sum(block.shots.sum() for block in blocks)
     values, vectors = np.linalg.eigh(start)
     # A zero column has zero gradient, and would stay zero.

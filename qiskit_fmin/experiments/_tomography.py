@@ -53,8 +53,7 @@ class MinimumFidelityTomography(GateExperiment):
         if self.num_qubits > _MAX_QUBITS:
             raise InputError(
                 f"The gate has {self.num_qubits} qubits, and one batch takes at most "
-                f"{_MAX_QUBITS}; "
-                "use MinimumFidelity."
+                f"{_MAX_QUBITS}; use MinimumFidelity."
             )
         wants_mitigation(mitigation, False)
         self.set_experiment_options(mitigation=mitigation)
