@@ -11,6 +11,7 @@ from qiskit.circuit.library import CXGate, XGate
 from qiskit.quantum_info import Operator, Statevector, average_gate_fidelity, random_statevector
 
 import qiskit_fmin as qf
+from qiskit_fmin._estimators import bayes
 from tests.truth import covers, f_min, fidelity_of, lopsided_gate
 
 METHODS = ["bayes", "product", "gfm", "qpt"]
@@ -114,6 +115,17 @@ def test_bayes_descends_a_rough_landscape_that_reaches_zero():
     assert result.converged
     assert covers(result, qf.min_gate_fidelity(noise))
     assert result.shots < 3e6  # Learning the whole landscape takes ten times as many.
+
+
+def test_bayes_stops_when_its_fit_is_too_small_to_converge(monkeypatch):
+    # As at four qubits, where the cap is under the number of a landscape's terms.
+    monkeypatch.setitem(bayes._KEPT_STATES, 2, 30)
+    noise = qf.random_hs_channel(2, rank=16, seed=3)
+    result = qf.estimate(np.eye(4), qf.ChannelSimulator(noise), method="bayes", seed=1)
+    assert (result.converged, result.stop_reason) == (False, bayes.STALLED)
+    assert "method='product'" in result.warnings[0]
+    assert result.shots < 1e7
+    assert covers(result, qf.min_gate_fidelity(noise))
 
 
 def test_one_states_fidelity():

@@ -1,5 +1,7 @@
 """``bayes``: an adaptive search with echo measurements."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._arrays import Array
@@ -19,6 +21,13 @@ _KEPT_STATES = {1: 300, 2: 800, 3: 2500, 4: 5000, 5: 7000}
 _MIN_GROWTH, _MAX_GROWTH = 1.08, 2.0
 # The most of a round's shots that go to the worst state so far.
 _CONFIRMATION = 0.6
+# A run has stalled when this many times the shots leave more than this part of the width.
+_STALL_GROWTH, _STALL_WIDTH = 16, 0.8
+STALLED = "more shots no longer narrow the interval"
+_TOO_ROUGH = (
+    "This gate's fidelity varies in more ways than bayes can fit at this size, so the interval "
+    "stays wider than 2 epsilon. method='product' or 'qpt' has no such limit."
+)
 
 
 class BayesEstimator:
@@ -34,13 +43,23 @@ class BayesEstimator:
         self._model: Surrogate | None = None
         self._low, self._high = 0.0, 1.0
         self._rounds = self._spent = 0
+        self._widths: list[tuple[int, float]] = []
 
     @property
     def _converged(self) -> bool:
         return self._model is not None and self._high - self._low <= 2 * self._task.epsilon
 
+    @property
+    def _stalled(self) -> bool:
+        """Only a fit that is full, with fewer states than a landscape has terms, can stall."""
+        d, cap = self._task.dim, _KEPT_STATES[self._task.num_qubits]
+        if self._converged or len(self._states) < cap or cap >= (d * (d + 1) // 2) ** 2:
+            return False
+        earlier = [width for spent, width in self._widths if spent * _STALL_GROWTH <= self._spent]
+        return bool(earlier) and self._high - self._low > _STALL_WIDTH * earlier[-1]
+
     def ask(self, budget: int | None) -> Settings | None:
-        finished = self._converged or self._rounds >= self._options.max_rounds
+        finished = self._converged or self._stalled or self._rounds >= self._options.max_rounds
         if finished or not worth_a_round(budget, self._spent):
             return None
         task, model = self._task, self._model
@@ -86,6 +105,7 @@ class BayesEstimator:
         low = model.bound + model.margin - np.hypot(model.margin, calibration)
         self._high = float(np.clip(self._wagers.upper(self._risk, scale), 0, 1))
         self._model, self._low = model, float(np.clip(low, 0, self._high))
+        self._widths.append((self._spent, self._high - self._low))
 
     def _remember(self, states: Array, counts: Array) -> None:
         """Add to the data. Past the cap the states with fewest shots go, to bound the cost."""
@@ -106,4 +126,7 @@ class BayesEstimator:
         limit = OUT_OF_ROUNDS if self._rounds == self._options.max_rounds else OUT_OF_SHOTS
         reason = NARROW_ENOUGH if self._converged else limit
         model = self._model
-        return Finding(*self.glance(), model.state, self._converged, reason, landscape=model.mean)
+        found = Finding(*self.glance(), model.state, self._converged, reason, landscape=model.mean)
+        if self._stalled:
+            return replace(found, stop_reason=STALLED, warnings=(_TOO_ROUGH,))
+        return found
