@@ -25,6 +25,7 @@ _CHANGE_THRESHOLDS = 2 ** (np.arange(-6, 5) / 2)
 _ETA_FLOORS = (0.25, 0.5, 1.0)
 _LADDER_ROUNDS = 5
 _MAX_RESTARTS, _MAX_GENERATIONS = 12, 300
+_LATE_CHARGE, _MOST_LATE = 4, 0.2
 
 Runner = Callable[[Sequence[Case]], list[Row]]
 
@@ -118,18 +119,21 @@ def _short(value: float) -> float:
 def replay_gfm(descents: Sequence[Sequence[Array]], epsilon: float) -> tuple[Array, Array]:
     """Each threshold's cost and share of hits, in runs made of `descents` [restart][channel].
 
-    A hit is a chance, since the value reported comes from fresh shots on the best state. A run
-    with a descent that did not stop in time is a miss.
+    A hit is a chance, since the value reported comes from fresh shots on the best state. A descent
+    that did not stop in time counts as its last stop at several times the shots, and a threshold
+    with many such is ruled out.
     """
-    table = np.full((len(descents), len(descents[0]), len(GRADIENT_THRESHOLDS), 3), np.inf)
+    table = np.empty((len(descents), len(descents[0]), len(GRADIENT_THRESHOLDS), 3))
+    late = np.zeros(table.shape[:3], dtype=bool)
     for restart, channel in np.ndindex(table.shape[:2]):
         steps = descents[restart][channel]
-        table[restart, channel, :, 0] = 2 * steps[-1, 0]
+        table[restart, channel] = steps[-1] * [_LATE_CHARGE, 1, 1]
         table[restart, channel, : len(steps)] = steps
+        late[restart, channel, len(steps) :] = True
     shots, values, excess = np.moveaxis(table, -1, 0)
     excess = np.take_along_axis(excess, values.argmin(axis=0)[None], axis=0)[0]
-    hits = ndtr((epsilon - excess) / closing_deviation(epsilon, Task.confidence))
-    return gmean(shots.sum(axis=0)), (hits * np.isfinite(values).all(axis=0)).mean(axis=0)
+    hits = ndtr((epsilon - excess) / closing_deviation(epsilon, Task.confidence)).mean(axis=0)
+    return gmean(shots.sum(axis=0)), hits * (late.mean(axis=(0, 1)) <= _MOST_LATE)
 
 
 def _add_restarts(run: Runner, cases: Sequence[Case], floor: float, limit: float) -> Choice:
