@@ -46,6 +46,15 @@ def test_a_journal_cut_anywhere_resumes_to_the_same_result(tmp_path, method):
         assert qf.load(path) == whole
 
 
+def test_a_journal_with_other_line_ends_is_not_taken_for_a_torn_one(tmp_path):
+    whole = run(path := tmp_path / "run")
+    kept = b"\r".join(path.read_bytes().splitlines()[:-3]) + b"\r"
+    path.write_bytes(kept)
+    assert run(path) == whole
+    assert path.read_bytes().startswith(kept)
+    assert qf.load(path) == whole
+
+
 def test_a_finished_journal_spends_nothing_and_keeps_its_seed(tmp_path, monkeypatch):
     first = run(tmp_path / "run", seed=None)
     data = (tmp_path / "run").read_bytes()

@@ -150,3 +150,17 @@ def test_other_files_are_left_intact(tmp_path, content):
     with pytest.raises(qf.JournalError):
         run_study(tmp_path / "study", CASES)
     assert (tmp_path / "study").read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("mark", "end"), [(b"", b"\r"), (b"\xef\xbb\xbf", b"\r\n"), (b"", b"\n\n")]
+)
+def test_a_file_saved_by_an_editor_keeps_its_runs(tmp_path, mark, end):
+    (path := tmp_path / "study").write_bytes(
+        saved := mark + SAMPLE.read_bytes().replace(b"\n", end)
+    )
+    run_study(path, CASES[:1])
+    assert path.read_bytes().startswith(saved)
+    old = cases.list_cases(["qpt"], ["pa"], [1, 2], [2], 0.01, 0)
+    with open_store(path, "study") as store:
+        assert len(store.stored(old + CASES)) == 5

@@ -2,6 +2,7 @@
 
 import json
 import os
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
@@ -12,13 +13,17 @@ from filelock import FileLock, Timeout
 
 from .._errors import JournalError
 
+_LINE_ENDS = (b"\n", b"\r")
+
 
 def whole_lines(lines: Iterable[bytes], magic: bytes, name: str, what: str) -> Iterator[bytes]:
     """The lines of a file that must begin with `magic`, less a last one that a crash tore."""
-    for number, raw in enumerate(lines):
-        if number == 0 and not (raw.startswith(magic) or magic.startswith(raw)):
+    # Split at a lone CR too, or a file saved with those would pass for one torn line, and be cut.
+    for number, raw in enumerate(part for line in lines for part in line.splitlines(True)):
+        head = raw.removeprefix(BOM_UTF8)
+        if number == 0 and not (head.startswith(magic) or magic.startswith(head)):
             raise JournalError(f"{name} is not a qiskit-fmin {what}; pass another path.")
-        if not raw.endswith(b"\n"):
+        if not raw.endswith(_LINE_ENDS):
             try:
                 json.loads(raw)
             except ValueError:
@@ -38,7 +43,7 @@ class LineFile:
         with self.path.open("rb") as lines:
             for raw in whole_lines(lines, magic, str(self.path), what):
                 self._length += len(raw)
-                self._lead = "" if raw.endswith(b"\n") else "\n"
+                self._lead = "" if raw.endswith(_LINE_ENDS) else "\n"
                 yield raw
 
     def write(self, line: dict[str, Any]) -> None:

@@ -24,6 +24,8 @@ class Store:
         self._rows: dict[str, Row] = {}
         name, number = f"qiskit-fmin-{kind}", 0
         for number, raw in enumerate(file.read(f'{{"format":"{name}"'.encode(), f"{kind} file"), 1):
+            if not raw.strip():
+                continue
             try:
                 row = json.loads(raw)
                 if number > 1:
