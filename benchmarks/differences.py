@@ -4,6 +4,7 @@ python benchmarks/differences.py [--workers N]
 """
 
 from dataclasses import asdict, replace
+from itertools import product
 
 import numpy as np
 from baselines import conjugate_gradient
@@ -62,16 +63,13 @@ def enough_shots(noise: str, reading: str, n: int) -> Row:
             found = each * settings
         elif misses > CHANNELS / 2:
             break
-    return {"shots": found, "truth": float(np.median(truths))}
+    return {"shots": found}
 
 
-def gfm(noise: str, reading: str, n: int, index: int) -> Row:
-    """A run with the preset, or with one thing changed."""
-    options = qf.preset("gfm", noise, n)
-    if reading == "no floor under eta":
-        options = replace(options, min_eta=1e-4)
-    row = Case("gfm", noise, n, index, EPSILON, SEED, asdict(options)).run()
-    return {"shots": row["shots"], "hit": abs(row["fidelity"] - row["truth"]) <= EPSILON}
+def descent(noise: str, floor: float, n: int, index: int) -> Row:
+    """One descent with the preset's threshold, and this `floor` under eta."""
+    options = replace(qf.preset("gfm", noise, n), restarts=1, min_eta=floor)
+    return {"shots": Case("gfm", noise, n, index, EPSILON, SEED, asdict(options)).run()["shots"]}
 
 
 def cells(shots: list[float | None]) -> list[str]:
@@ -89,3 +87,12 @@ if __name__ == "__main__":
         rows = run_all("differences", enough_shots, cases, workers)
         table.append([noise, reading, *cells([row["shots"] for row in rows])])
     print_table(["Class", "QPT", *header], table)
+    table = []
+    for noise, floor in product(("pa", "hs"), (EPSILON / 2, 1e-4)):
+        cells_of = product(SIZES, range(CHANNELS))
+        cases = [{"noise": noise, "floor": floor, "n": n, "index": i} for n, i in cells_of]
+        shots = [row["shots"] for row in run_all("differences", descent, cases, workers)]
+        table.append(
+            [noise, floor, *cells([*np.median(np.reshape(shots, (-1, CHANNELS)), axis=1)])]
+        )
+    print_table(["Class", "One descent, floor", *header], table)

@@ -59,7 +59,7 @@ def our_projection(choi: np.ndarray) -> Row:
 
 
 def their_projection(choi: np.ndarray, answer: np.ndarray) -> Row:
-    return {"seconds": timed(baselines.dykstra, choi, answer, 1e-8)[0]}
+    return {"seconds": timed(baselines.dykstra, choi, answer, 1e-6)[0]}
 
 
 def inverted(family: str, n: int) -> np.ndarray:
@@ -77,7 +77,7 @@ def projection() -> list[list[object]]:
         ours = run_alone(our_projection, choi)
         theirs = run_alone(their_projection, choi, ours["answer"])
         work = f"`nearest_channel`, {n} qubits, {family.upper()}"
-        table.append(line(work, 6, [theirs], [ours], "1e-8 apart"))
+        table.append(line(work, 6, [theirs], [ours], "Dykstra stops 1e-6 from our answer"))
     return table
 
 

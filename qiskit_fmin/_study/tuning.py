@@ -25,6 +25,8 @@ _CHANGE_THRESHOLDS = 2 ** (np.arange(-6, 5) / 2)
 _ETA_FLOORS = (0.25, 0.5, 1.0)
 _LADDER_ROUNDS = 5
 _MAX_RESTARTS, _MAX_GENERATIONS = 12, 300
+# This many more restarts are tried after the best choice that succeeds.
+_PATIENCE = 2
 _LATE_CHARGE, _MOST_LATE = 4, 0.2
 
 Runner = Callable[[Sequence[Case]], list[Row]]
@@ -149,15 +151,20 @@ def _add_restarts(run: Runner, cases: Sequence[Case], floor: float, limit: float
             threshold = _short(GRADIENT_THRESHOLDS[index] * epsilon)
             options = {"gradient_threshold": threshold, "restarts": restarts, **fixed}
             choices.append(Choice(options, float(hits[index]), float(shots[index])))
-        cheapest = min((c.shots for c in choices if c.hits >= SUCCESS), default=np.inf)
-        if shots.min() * (1 + 1 / restarts) >= min(cheapest, limit):
+        best = _best(iter(choices))
+        if best.hits >= SUCCESS:
+            limit = min(limit, best.shots)
+            if restarts >= best.options["restarts"] + _PATIENCE:
+                break
+        if shots.min() * (1 + 1 / restarts) >= limit:
             break
-    return _best(iter(choices))
+    return best
 
 
 def _tune_gfm(run: Runner, cases: Sequence[Case]) -> Choice:
     pilots: dict[float, Choice] = {}
-    for floor in _ETA_FLOORS:
+    # Five-qubit descents are slow to simulate, so the highest floor is not tried there.
+    for floor in _ETA_FLOORS[: 2 if cases[0].qubits == 5 else None]:
         limit = min((c.shots for c in pilots.values() if c.hits >= SUCCESS), default=np.inf)
         pilots[floor] = _add_restarts(run, _pilots(cases, 3), floor, limit)
         # A higher floor that fails to help leaves noise to decide when a descent stops.
