@@ -1,10 +1,7 @@
-"""Which readings of the paper move the exponents of d towards its own, on one to four qubits.
+"""Which readings of the paper move QPT's exponent of d towards its own, on one to four qubits.
 
 python benchmarks/differences.py [--workers N]
 """
-
-from dataclasses import asdict, replace
-from itertools import product
 
 import numpy as np
 from baselines import conjugate_gradient
@@ -17,7 +14,7 @@ from qiskit_fmin._maths.minimum import minimise
 from qiskit_fmin._maths.pauli import ptm_to_choi
 from qiskit_fmin._maths.projection import nearest_cptp
 from qiskit_fmin._settings import TETRAHEDRON, Settings, product_table
-from qiskit_fmin._study.cases import NOISE_CLASSES, Case
+from qiskit_fmin._study.cases import NOISE_CLASSES
 
 SEED, EPSILON, CHANNELS, SIZES = 31, 0.01, 20, (1, 2, 3, 4)
 QPT_READINGS = [
@@ -66,12 +63,6 @@ def enough_shots(noise: str, reading: str, n: int) -> Row:
     return {"shots": found}
 
 
-def descent(noise: str, floor: float, n: int, index: int) -> Row:
-    """One descent with the preset's threshold, and this `floor` under eta."""
-    options = replace(qf.preset("gfm", noise, n), restarts=1, min_eta=floor)
-    return {"shots": Case("gfm", noise, n, index, EPSILON, SEED, asdict(options)).run()["shots"]}
-
-
 def cells(shots: list[float | None]) -> list[str]:
     if None in shots:
         return [*(f"{s:.1e}" if s else "never" for s in shots), ""]
@@ -87,12 +78,3 @@ if __name__ == "__main__":
         rows = run_all("differences", enough_shots, cases, workers)
         table.append([noise, reading, *cells([row["shots"] for row in rows])])
     print_table(["Class", "QPT", *header], table)
-    table = []
-    for noise, floor in product(("pa", "hs"), (EPSILON / 2, 1e-4)):
-        cells_of = product(SIZES, range(CHANNELS))
-        cases = [{"noise": noise, "floor": floor, "n": n, "index": i} for n, i in cells_of]
-        shots = [row["shots"] for row in run_all("differences", descent, cases, workers)]
-        table.append(
-            [noise, floor, *cells([*np.median(np.reshape(shots, (-1, CHANNELS)), axis=1)])]
-        )
-    print_table(["Class", "One descent, floor", *header], table)
