@@ -30,7 +30,7 @@ from qiskit_fmin._settings import TETRAHEDRON, Settings, product_table
 
 SEED = 909
 TOMOGRAPHY_FAMILIES = ("pa", "pa", "pa", "thermal", "coherent", "near_0.99")
-# The fewest, in steps of 2, at which the stock fit lands within 0.01 on all of these.
+# For each circuit. The stock fit then lands within 0.01 on all of these.
 TOMOGRAPHY_SHOTS = 4000
 
 
@@ -72,7 +72,8 @@ def inverted(family: str, n: int) -> np.ndarray:
 
 def projection() -> list[list[object]]:
     table = []
-    for n, family in ((4, "pa"), (4, "hs"), (5, "pa"), (5, "hs")):
+    # Dykstra takes longest on Class-PA, so Class-HS is the harder case for the ratio.
+    for n, family in ((4, "pa"), (4, "hs"), (5, "hs")):
         choi = inverted(family, n)
         ours = run_alone(our_projection, choi)
         theirs = run_alone(their_projection, choi, ours["answer"])

@@ -121,6 +121,19 @@ def test_gfm_gets_the_fewest_restarts_that_succeed():
     assert choice.shots == pytest.approx(15_000)
 
 
+def test_gfm_drops_a_floor_that_only_the_first_channels_liked():
+    def step(trial):
+        floor = trial.options["min_eta"]
+        over = 0.05 * (floor > 0.0025 and trial.channel >= 10)
+        return [10 / floor, 0.8 + over, over]
+
+    def run(trials):
+        return [{"steps": [step(trial)]} for trial in trials]
+
+    choice = tuning.TUNERS["gfm"](run, list_cases(["gfm"], ["pa"], [1], [30], 0.01, 0))
+    assert (choice.options["min_eta"], choice.options["restarts"]) == (0.0025, 1)
+
+
 def test_tune_resumes_adds_to_its_file_and_feeds_a_study(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     flags = ["--noise", "pa", "--qubits", "1", "--channels", "3", "--epsilon", "0.03"]

@@ -138,8 +138,13 @@ def replay_gfm(descents: Sequence[Sequence[Array]], epsilon: float) -> tuple[Arr
     return gmean(shots.sum(axis=0)), hits * (late.mean(axis=(0, 1)) <= _MOST_LATE)
 
 
-def _add_restarts(run: Runner, cases: Sequence[Case], floor: float, limit: float) -> Choice:
-    """The best choice with one floor. Adds restarts while one more could cost under `limit`."""
+def _add_restarts(
+    run: Runner, cases: Sequence[Case], floor: float, limit: float, give_up: int = _MAX_RESTARTS
+) -> Choice:
+    """The best choice with one floor.
+
+    Restarts are added while one more could cost under `limit`, or until `give_up` of them fail.
+    """
     epsilon, generations = cases[0].epsilon, min(_MAX_GENERATIONS, 100 * 2 ** cases[0].qubits)
     fixed = {"min_eta": _short(floor * epsilon), "max_generations": generations}
     descents: list[list[Array]] = []
@@ -156,6 +161,8 @@ def _add_restarts(run: Runner, cases: Sequence[Case], floor: float, limit: float
             limit = min(limit, best.shots)
             if restarts >= best.options["restarts"] + _PATIENCE:
                 break
+        elif restarts >= give_up:
+            break
         if shots.min() * (1 + 1 / restarts) >= limit:
             break
     return best
@@ -168,9 +175,15 @@ def _tune_gfm(run: Runner, cases: Sequence[Case]) -> Choice:
         limit = min((c.shots for c in pilots.values() if c.hits >= SUCCESS), default=np.inf)
         pilots[floor] = _add_restarts(run, _pilots(cases, 3), floor, limit)
         # A higher floor that fails to help leaves noise to decide when a descent stops.
-        if (chosen := min(pilots, key=lambda each: pilots[each].rank)) != floor:
+        if min(pilots, key=lambda each: pilots[each].rank) != floor:
             break
-    return _add_restarts(run, cases, chosen, np.inf)
+    # A few channels may flatter a floor. If it needs many more restarts on all, try the next.
+    floors = sorted(pilots, key=lambda each: pilots[each].rank)
+    for floor in floors:
+        allowed = pilots[floor].options["restarts"] + _PATIENCE
+        if (choice := _add_restarts(run, cases, floor, np.inf, allowed)).hits >= SUCCESS:
+            return choice
+    return _add_restarts(run, cases, floors[0], np.inf)
 
 
 #: By method: finds the best choice on `cases`, the trial channels of one class and size.
