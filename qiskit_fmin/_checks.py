@@ -1,4 +1,4 @@
-"""Checks on scalar arguments. Each returns the value as a plain Python type."""
+"""Checks on scalars. An accepted argument is returned as a plain Python type."""
 
 import math
 from numbers import Integral, Real
@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ._errors import InputError
+from ._errors import FminError, InputError
 
 MAX_QUBITS = 5
 
@@ -40,6 +40,15 @@ def check_confidence(value: object) -> float:
 def check_num_qubits(value: object, what: str = "num_qubits") -> int:
     """Accept a size within the package's limit."""
     return check_integer(what, value, 1, MAX_QUBITS)
+
+
+def check_version(found: object, known: int, name: str, kind: str, error: type[FminError]) -> None:
+    """Raise `error` unless the file `name` is in the `known` version of the format `kind`."""
+    if found != known:
+        raise error(
+            f"{name} has {kind} format {found!r:.20}, and this qiskit-fmin reads format {known}. "
+            "Upgrade the package to open a newer format."
+        )
 
 
 def make_rng(seed: Seed) -> np.random.Generator:

@@ -11,7 +11,7 @@ from typing import Any
 
 from qiskit.quantum_info import Choi, Operator, Statevector
 
-from ._checks import MAX_QUBITS
+from ._checks import MAX_QUBITS, check_version
 from ._errors import DataError
 from ._result import Estimate, Round
 from ._run.codec import decode_complex, decode_reals, encode_complex
@@ -63,11 +63,7 @@ def from_json(data: Any, name: str) -> Estimate:
     """The inverse of `to_json`. `name` says in errors where `data` came from."""
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise DataError(f"{name} is not a saved Estimate; for counts, use analyze.")
-    if data.get("version") != VERSION:
-        raise DataError(
-            f"{name} has result format {data.get('version')!r}, and this qiskit-fmin reads format "
-            f"{VERSION}. Upgrade the package to open a newer format."
-        )
+    check_version(data.get("version"), VERSION, name, "result", DataError)
 
     def optional(key: str, convert: Callable[[Any], Any]) -> Any:
         return None if data[key] is None else convert(data[key])

@@ -95,6 +95,13 @@ def test_the_exponents_error_sees_scatter_about_the_line():
     assert (fit["exponent"], fit["error"]) == pytest.approx((line.slope, line.stderr), abs=0.006)
 
 
+def test_an_error_that_nothing_measures_is_not_given_as_zero():
+    rows = invented([800, 6400])[::3]
+    (fit,) = summary.summarise(rows)["exponents"]
+    assert (fit["exponent"], fit["error"]) == (3, None)
+    assert figure.draw(rows).axes[-1].get_legend().texts[0].get_text() == "qpt: 3.00 (paper 3.8)"
+
+
 def test_the_figure_shows_the_medians_and_hits():
     *histograms, growth = figure.draw(invented([800, 6400])).axes
     assert [ax.lines[0].get_xdata()[0] for ax in histograms] == [800, 6400]

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from .._errors import FminError
 from .parser import build_parser
@@ -20,10 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="replace")
     try:
-        from . import commands, studies
-
-        module = studies if arguments.command in ("study", "tune") else commands
-        getattr(module, arguments.command)(arguments)
+        module = ".studies" if arguments.command in ("study", "tune") else ".commands"
+        getattr(import_module(module, __name__), arguments.command)(arguments)
         sys.stdout.flush()
     except FminError as error:
         _complain(f"error: {error}")

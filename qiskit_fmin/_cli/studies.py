@@ -34,13 +34,13 @@ def _workers(arguments: Namespace) -> AbstractContextManager[workers.Execute]:
 
 def study(arguments: Namespace) -> None:
     """Run what the study's file lacks, and summarise."""
-    from .._study import figure
-
     wanted = _cases(arguments)
     if arguments.presets != "none":
         entries = presets.read_presets(arguments.presets or presets.SHIPPED)
         wanted = presets.with_presets(wanted, entries)
     if arguments.plot is not None:
+        from .._study import figure  # Matplotlib is slow to import.
+
         check_output(arguments.plot, arguments.file, arguments.presets)
         figure.check_format(arguments.plot)
     if arguments.stored:

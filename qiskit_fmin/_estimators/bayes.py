@@ -42,8 +42,13 @@ class BayesEstimator:
         self._scale = EchoScale(task.dim, None)
         self._model: Surrogate | None = None
         self._low, self._high = 0.0, 1.0
-        self._rounds = self._spent = 0
+        self._spent = 0
+        # After each round: the shots so far, and the interval's width.
         self._widths: list[tuple[int, float]] = []
+
+    @property
+    def _out_of_rounds(self) -> bool:
+        return len(self._widths) >= self._options.max_rounds
 
     @property
     def _converged(self) -> bool:
@@ -59,7 +64,7 @@ class BayesEstimator:
         return bool(earlier) and self._high - self._low > _STALL_WIDTH * earlier[-1]
 
     def ask(self, budget: int | None) -> Settings | None:
-        finished = self._converged or self._stalled or self._rounds >= self._options.max_rounds
+        finished = self._converged or self._stalled or self._out_of_rounds
         if finished or not worth_a_round(budget, self._spent):
             return None
         task, model = self._task, self._model
@@ -87,7 +92,6 @@ class BayesEstimator:
         return Settings.echo(states[shots > 0], self._task.unitary, shots[shots > 0])
 
     def tell(self, settings: Settings, counts: Array, readout: Readout | None) -> None:
-        self._rounds += 1
         states = settings.preps[settings.prep_index]
         self._spent += int(counts.sum())
         if (before := self._model) is not None:
@@ -123,7 +127,7 @@ class BayesEstimator:
     def finding(self) -> Finding:
         if self._model is None:
             return Finding.uninformed(self._task.dim)
-        limit = OUT_OF_ROUNDS if self._rounds == self._options.max_rounds else OUT_OF_SHOTS
+        limit = OUT_OF_ROUNDS if self._out_of_rounds else OUT_OF_SHOTS
         reason = NARROW_ENOUGH if self._converged else limit
         model = self._model
         found = Finding(*self.glance(), model.state, self._converged, reason, landscape=model.mean)

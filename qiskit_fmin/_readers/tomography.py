@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._checks import MAX_QUBITS
+from .._checks import MAX_QUBITS, check_version
 from .._errors import DataError, FminError
 from .._inputs.gates import as_gate
 from .._inputs.readout import as_readout
@@ -141,10 +141,7 @@ def _ours(source: Source, rows: list[Row], name: str) -> Dataset:
     if unknown := set(by_role) - {"main", "calibration", "reference"}:
         raise ValueError(f"a circuit has the unknown role {unknown.pop()!r}")
     own = source.metadata.get(METADATA_KEY, {})
-    if own.get("version", METADATA_VERSION) != METADATA_VERSION:
-        raise DataError(
-            f"{name} has data format {own['version']!r}; upgrade qiskit-fmin to read it."
-        )
+    check_version(own.get("version", METADATA_VERSION), METADATA_VERSION, name, "data", DataError)
     dataset = Dataset([read_records(by_role["main"], name)], provenance=dict(source.provenance))
     dataset.needs_target = "The data have lost the experiment's metadata"
     n = dataset.batches[0][0].num_qubits

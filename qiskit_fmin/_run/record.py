@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._checks import check_version
 from .._devices.jobs import Job, Plan
 from .._errors import JournalError
 from .codec import decode_integers, decode_settings
@@ -100,7 +101,7 @@ def read_record(lines: Iterable[bytes], name: str) -> Record | None:
         try:
             if record is None:
                 record = Record(json.loads(raw))
-                _check_version(record.header["version"], name)
+                check_version(record.header["version"], VERSION, name, "journal", JournalError)
                 if not isinstance(record.header["experiment"], dict):
                     raise ValueError("the header names no experiment")
             elif raw.strip():
@@ -111,11 +112,3 @@ def read_record(lines: Iterable[bytes], name: str) -> Record | None:
                 "the file from a copy, or cut it before that line to keep the earlier rounds."
             ) from None
     return record
-
-
-def _check_version(version: Any, name: str) -> None:
-    if version != VERSION:
-        raise JournalError(
-            f"{name} has journal format {version!r}, and this qiskit-fmin reads format {VERSION}. "
-            "Upgrade the package to open a newer format."
-        )

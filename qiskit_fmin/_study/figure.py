@@ -50,7 +50,8 @@ def _growth(ax: Axes, groups: Groups, noise: str, sizes: list[int]) -> None:
             continue
         (colour, marker), label = _style(method), method
         if len(by_size) > 1:
-            label += ": {:.2f} ± {:.2f}".format(*fit_exponent(by_size))
+            slope, error = fit_exponent(by_size)
+            label += f": {slope:.2f}" + (f" ± {max(error, 0.01):.2f}" if error else "")
         if paper := paper_exponent(method, noise):
             label += f" (paper {paper})"
         medians = [np.median([run["shots"] for run in runs]) for runs in by_size.values()]

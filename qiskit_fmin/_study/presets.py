@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._checks import check_between, check_num_qubits
+from .._checks import check_between, check_num_qubits, check_version
 from .._errors import DataError, InputError
 from .._estimators.options import GFMOptions, QPTOptions
 from .._estimators.registry import make_options
@@ -50,11 +50,7 @@ def read_presets(path: FilePath) -> dict[Cell, Row]:
     data = parse_json(read_text(path, 2**20), str(path))
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise DataError(f"{path} holds no presets; pass a file that `qiskit-fmin tune` wrote.")
-    if data.get("version") != VERSION:
-        raise DataError(
-            f"{path} has presets format {data.get('version')!r:.20}, and this qiskit-fmin reads "
-            f"format {VERSION}. Upgrade the package to open a newer format."
-        )
+    check_version(data.get("version"), VERSION, str(path), "presets", DataError)
     entries = {}
     try:
         for each in data["presets"]:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from .._checks import check_version
 from .._errors import JournalError
 from .._run.journal import package_versions
 from .._run.lines import LineFile, open_lines
@@ -32,11 +33,8 @@ class Store:
                     case = self._kind(**row["case"])
                     case.check(row)
                     self._rows[case.key] = row
-                elif row["version"] != VERSION:
-                    raise JournalError(
-                        f"{file.path} has {kind} format {row['version']!r}, and this qiskit-fmin "
-                        f"reads format {VERSION}. Upgrade the package to open a newer format."
-                    )
+                else:
+                    check_version(row["version"], VERSION, str(file.path), kind, JournalError)
             except (ValueError, LookupError, TypeError, RecursionError):
                 raise JournalError(
                     f"Line {number} of {file.path} is damaged; delete that line."

@@ -36,11 +36,12 @@ def paper_exponent(method: str, noise: str) -> float | None:
     return _PAPER.get((method, noise))
 
 
-def fit_exponent(by_size: dict[int, list[Row]]) -> tuple[float, float]:
+def fit_exponent(by_size: dict[int, list[Row]]) -> tuple[float, float | None]:
     """The slope of log median shots against log d, and its standard error.
 
     The error is the larger of that from resampling the channels, and that from the medians'
     scatter about the line. Only the second sees luck in the tuning, or a law that is no power.
+    It is None if neither varies, as for two sizes with equal shots in every run: unknown, not 0.
     """
     rng, sizes = np.random.default_rng(0), np.array(list(by_size))
     shots = [[run["shots"] for run in runs] for runs in by_size.values()]
@@ -49,7 +50,8 @@ def fit_exponent(by_size: dict[int, list[Row]]) -> tuple[float, float]:
     line = np.polyfit(sizes, medians, 1)
     scatter = ((medians - np.polyval(line, sizes)) ** 2).sum() / max(len(sizes) - 2, 1)
     variances = np.var(np.polyfit(sizes, np.log2(again), 1)[0]), scatter / len(sizes) / sizes.var()
-    return float(line[0]), float(np.sqrt(max(variances)))
+    error = float(np.sqrt(max(variances)))
+    return float(line[0]), error if error > 1e-9 else None
 
 
 def summarise(rows: Sequence[Row]) -> dict[str, list[dict[str, Any]]]:
@@ -72,7 +74,7 @@ def summarise(rows: Sequence[Row]) -> dict[str, list[dict[str, Any]]]:
             cells.append(group | figures)
         if len(by_size) > 1:
             slope, error = fit_exponent(by_size)
-            fitted = {"exponent": round(slope, 2), "error": round(error, 2)}
+            fitted = {"exponent": round(slope, 2), "error": error and max(round(error, 2), 0.01)}
             exponents.append(group | fitted | {"paper": paper_exponent(method, noise)})
     return {"cells": cells, "exponents": exponents}
 

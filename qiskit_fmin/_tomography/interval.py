@@ -48,7 +48,7 @@ def _sparing(work: Callable[[Array], Array], stack: Array, size: int) -> Array:
     """``work(stack)``, whose result is matrices of side `size`.
 
     At five qubits it takes one item at a time, since the whole stack's temporaries would need
-    gigabytes.
+    gigabytes. `stack` may also be one such matrix.
     """
     if size < _SPARING_SIZE or len(stack) == 1 or stack.shape == (size, size):
         return work(stack)
