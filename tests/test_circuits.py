@@ -164,3 +164,14 @@ def test_each_rounds_circuits_can_be_inspected(method):
     circuits = [circuit for state in rounds for circuit in state.circuits()]
     assert sum(circuit.metadata["shots"] for circuit in circuits) == result.shots
     assert all(circuit.count_ops()["kraus"] == 1 and not circuit.parameters for circuit in circuits)
+
+
+def test_aer_simulates_a_repeated_setting_once(monkeypatch):
+    gate, grid = lopsided_gate(2), standard_grid(2)
+    device, truth = choose_device(as_gate(gate), None, None), exact_on("numpy", gate)
+    simulate, sizes = device._saved, []
+    monkeypatch.setattr(device, "_saved", lambda c, v: sizes.append(len(v)) or simulate(c, v))
+    backwards = Settings.joined([grid, grid]).select(slice(None, None, -1))
+    for settings in (grid.select(slice(100)), backwards, grid, replace(grid, with_gate=False)):
+        assert np.abs(device.probabilities(settings) - truth(settings)).max() < 1e-8
+    assert sizes == [100, 224, 324]

@@ -16,7 +16,8 @@ Angle: TypeAlias = Parameter | float
 
 def bloch_angles(vectors: Array) -> Array:
     """The angles (S, 2n) of `product_circuit` for Bloch vectors (S, n, 3)."""
-    x, y, z = np.moveaxis(vectors, -1, 0)
+    # Adding zero turns -0.0 into 0.0, so that equal vectors get equal angles.
+    x, y, z = np.moveaxis(vectors + 0.0, -1, 0)
     return np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)], -1).reshape(len(vectors), -1)
 
 

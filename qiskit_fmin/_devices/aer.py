@@ -78,6 +78,7 @@ class AerDevice(Device):
         )
         self._simulator.set_max_qubits(max(compiler.qubits) + compiler.width)
         self._saving: dict[Template, QuantumCircuit] = {}
+        self._simulated: dict[Template, dict[bytes, Array]] = {}
 
     def _saving_circuit(self, template: Template) -> QuantumCircuit:
         if template not in self._saving:
@@ -104,16 +105,26 @@ class AerDevice(Device):
             raise DeviceError(f"Aer cannot run the gate: {result.status}. Pass standard gates.")
         return [each.data.probabilities for each in result.results]
 
+    def _before_readout(self, template: Template, settings: Settings) -> Array:
+        """Simulate each distinct binding once."""
+        # Product settings come back in every round. Other states do not, and are not kept.
+        known = self._simulated.setdefault(template, {}) if settings.prep_kind == "product" else {}
+        values = bindings(settings)
+        keys = [row.tobytes() for row in values]
+        new = list({key: row for row, key in enumerate(keys) if key not in known}.values())
+        for start in range(0, len(new), _CHUNK):
+            rows = new[start : start + _CHUNK]
+            found = self._saved(self._saving_circuit(template), values[rows])
+            known.update(zip((keys[row] for row in rows), found, strict=True))
+        return np.array([known[key] for key in keys])
+
     def probabilities(self, settings: Settings) -> Array:
         """The exact chances (S, outcomes), readout error included."""
         template = self.templates.get(settings)
-        circuit = self._saving_circuit(template)
-        values, rows = np.unique(bindings(settings), axis=0, return_inverse=True)
-        parts = np.array_split(values, -(-len(values) // _CHUNK))
-        chances = np.array([row for part in parts for row in self._saved(circuit, part)])
+        chances = self._before_readout(template, settings)
         readout = [noise_models.readout_matrix(self._model, q) for q in template.measured]
         chances = np.maximum(kron_apply(readout[::-1], chances), 0)
-        return (chances / chances.sum(axis=1, keepdims=True))[rows.ravel()]
+        return chances / chances.sum(axis=1, keepdims=True)
 
     def submit(self, job: Job, seed: int, tag: str) -> Handle:
         rng = np.random.default_rng(seed)
