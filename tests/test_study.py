@@ -4,6 +4,10 @@ import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +53,24 @@ def test_a_torn_study_resumes_on_other_workers(tmp_path, expected):
     rows = run_study(path, CASES, two, lambda done, total: counts.append(done))
     assert figures(rows) == expected
     assert counts == list(range(6, 17))
+
+
+def test_workers_end_with_a_killed_study(tmp_path):
+    path = tmp_path / "study"
+    path.touch()
+    flags = "--methods", "gfm", "--qubits", "1", "--channels", "1000", "--workers", "2"
+    command = [sys.executable, "-m", "qiskit_fmin", "study", path, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as study:
+        try:
+            while study.poll() is None and path.read_bytes().count(b"\n") < 2:
+                time.sleep(0.05)
+            study.kill()
+            # The workers share this pipe, so it closes only when they are gone too.
+            study.communicate(timeout=30)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(study.pid, signal.SIGKILL)
+    assert study.returncode == -signal.SIGKILL
 
 
 def test_a_dask_worker_killed_midway(tmp_path, expected):

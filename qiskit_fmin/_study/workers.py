@@ -1,7 +1,9 @@
 """Run cases on local processes or a Dask cluster, yielding each row as it finishes."""
 
 import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -17,6 +19,19 @@ _RESUME = "Finished runs are stored; run again to resume."
 _CONNECT_SECONDS = 10
 
 
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _start_worker() -> None:
+    # Ctrl-C is the parent's to handle.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A killed parent cannot stop its workers, and they would wait on their queue for ever.
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
 @contextmanager
 def on_processes(workers: int) -> Iterator[Execute]:
     """Processes start when there is work for them. One worker runs in this process."""
@@ -24,9 +39,7 @@ def on_processes(workers: int) -> Iterator[Execute]:
         yield lambda cases: map(Case.run, cases)
         return
     others = set(multiprocessing.active_children())
-    # Ctrl-C is the parent's to handle.
-    quiet = signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), *quiet)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
 
     def execute(cases: Sequence[Case]) -> Iterator[Row]:
         for future in as_completed([pool.submit(Case.run, case) for case in cases]):
