@@ -1,12 +1,16 @@
-"""The examples in the README and the docs run, and the reference is whole."""
+"""The docs' examples run, their reference is whole, and their study is the stored one."""
 
+import gzip
+import json
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
 
 import qiskit_fmin as qf
+from qiskit_fmin._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,3 +51,32 @@ def test_every_public_name_exists_and_is_in_the_reference():
     assert [
         name for name in qf.__all__ if name not in reference or not getattr(qf, name).__doc__
     ] == []
+
+
+def shots_table(page, after):
+    """The filled cells of the first table of shots past the text `after`, by method and size."""
+    text = page.read_text(encoding="utf-8").split(after, 1)[1]
+    table = re.search(r"(?m)(^\|.*\n)+", text)[0]
+    head, *rows = ([cell.strip(" `") for cell in row.split("|")] for row in table.splitlines())
+    return {
+        (method, int(row[1])): cell
+        for row in rows
+        for method, cell in zip(head[2:], row[2:], strict=True)
+        if row[1].isdigit() and cell
+    }
+
+
+def test_the_tables_of_shots_are_those_of_the_stored_runs(tmp_path, monkeypatch, capsys):
+    page = ROOT / "docs" / "study.md"
+    monkeypatch.chdir(tmp_path)
+    Path("runs.jsonl").write_bytes(gzip.decompress((ROOT / "docs/study.jsonl.gz").read_bytes()))
+    assert main([*shlex.split(blocks(page, "sh")[0])[1:], "--stored", "--json"]) == 0
+    tables = {"pa": {}, "hs": {}}
+    for cell in json.loads(capsys.readouterr().out)["cells"]:
+        median = re.sub(r"\+0?", "", f"{cell['median_shots']:.1e}")
+        stated = f"{median} ({cell['hits']}/{cell['runs']})"
+        tables[cell["noise"]][cell["method"], cell["qubits"]] = stated
+    for noise, table in tables.items():
+        assert shots_table(page, f"**Class-{noise.upper()}**") == table
+    medians = {key: cell.split()[0] for key, cell in tables["pa"].items()}
+    assert shots_table(ROOT / "README.md", "## Shots") == medians
