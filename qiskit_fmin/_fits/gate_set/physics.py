@@ -27,6 +27,11 @@ from .start import Start
 # In standard errors: a faint part that is fitted in full, how far a second lead may lie behind the
 # first, and coherent leakage that is fitted.
 _RESOLVED, _HINT, _SCANNED = 3.3, 2.8, 5.5
+# A fitted lead has had a descent to raise its score, so a rival needs only a part of it,
+# unless the two are near.
+_RIVAL = {False: 0.8, True: 1.08}
+# The most rivals that are fitted.
+_RETRIES = 2
 # The deviance that a new effect must remove for the model to keep it.
 _WORTH = 10.0
 # Coherent leakage has phases enough to mimic a part of any misfit. It is tried if it promises to
@@ -87,7 +92,7 @@ class _Search:
     """
 
     def __init__(self, fit: Fit, last: bool) -> None:
-        self._last = last
+        self._last, self._entangles = last, bool(entangling_gates(fit.data.ideal).any())
         self._take(fit)
 
     def _take(self, fit: Fit) -> None:
@@ -156,7 +161,35 @@ class _Search:
     def try_leakage(self) -> None:
         """The same for incoherent leakage."""
         if any(resolved for _, _, resolved in self._found(Leakage)):
-            self._tried(scan.with_partner_phase(self.fit, self._leakage()))
+            effect = self._leakage()
+            if self._entangles:
+                leakier = int(effect.values[:, :-1, : Leak.SEEPAGE].sum(axis=(1, 2)).argmax())
+                effect = scan.with_partner_phase(self.fit, effect, leakier)[0]
+            self._tried(effect)
+
+    def try_partner_phases(self) -> None:
+        """If the counts still misfit, a leaked qubit may turn its partner by another angle."""
+        known = self.fit.point.effect(Leakage)
+        for qubit, coherent in enumerate(known.levels.coherent if known else ()):
+            if self._entangles and self.suspect and not coherent:
+                effect, score = scan.with_partner_phase(self.fit, self._leakage(), qubit)
+                if score > _SCANNED:
+                    self._tried(effect)
+
+    def _followed(self, leads: list[scan.Lead]) -> scan.Lead:
+        """The best of `leads`, with all its phases."""
+        least = _SCANNED - 1
+        if scan.has_resonances(self.fit, leads[0]):
+            rough = scan.followed(self.fit, leads[0], np.inf)
+            if rough.score < least - 1 and not self.suspect:
+                return rough
+            return scan.exchanges(self.fit, self._none, rough)[0]
+        best = scan.followed(self.fit, leads[0], least)
+        hopeful = best.score > least or self.suspect
+        if hopeful and len(leads) > 1 and leads[1].score > leads[0].score - _HINT:
+            other = scan.followed(self.fit, leads[1], max(least, 0.8 * best.score))
+            best = max(best, other, key=lambda lead: lead.score)
+        return best
 
     def try_exchange(self, phases: int) -> list[scan.Lead]:
         """Coherent leakage, from a scan of so many `phases`. Gives all that the scan found."""
@@ -165,11 +198,7 @@ class _Search:
         leads.sort(key=lambda lead: -lead.score)
         if not leads:
             return leads
-        best = scan.followed(self.fit, leads[0], _SCANNED - 1)
-        hopeful = best.score > _SCANNED - 1 or self.suspect
-        if hopeful and len(leads) > 1 and leads[1].score > leads[0].score - _HINT:
-            other = scan.followed(self.fit, leads[1], max(_SCANNED - 1, 0.8 * best.score))
-            best = max(best, other, key=lambda lead: lead.score)
+        best = self._followed(leads)
         leads = [
             replace(x, most=min(x.most, best.most)) if x.gate == best.gate else x for x in leads
         ]
@@ -180,17 +209,26 @@ class _Search:
         return leads
 
     def try_other_phases(self) -> None:
-        """Those of its coherent leakage may be only a local optimum, if the counts still misfit."""
-        if self.coherent and self.suspect:
-            known = scan.known_lead(self.fit, self._leakage())
-            found = scan.followed(self.fit, known, 0)
-            if found.score**2 > max(known.score, 0) ** 2 + _WORTH:
-                self._tried(found.effect)
+        """If the counts still misfit, its coherent leakage may have the wrong phases or qubit."""
+        if not (self.coherent and self.suspect):
+            return
+        known = scan.known_lead(self.fit, self._leakage())
+        if scan.has_resonances(self.fit, known):
+            rivals = scan.exchanges(self.fit, self._none, known)
+        else:
+            rivals = [scan.followed(self.fit, known, 0)]
+        for rival in rivals[:_RETRIES]:
+            if rival.score < _RIVAL[rival.is_near(known)] * known.score or not self.suspect:
+                return
+            others = known.effect.joined(self._none, known.qubit)
+            self._tried(others.joined(rival.effect, rival.qubit))
 
     def try_other_pulses(self) -> None:
         """A scan finds one pulse that leaks. Others may leak as much only if the counts insist."""
         if self.coherent and self.fit.data.ideal.dim == 2:
-            self._tried(self._leakage().with_all_pulses(0), 2 * _WORTH)
+            known = self._leakage()
+            if (freed := known.with_all_pulses(0)).free.sum() > known.free.sum():
+                self._tried(freed, 2 * _WORTH)
 
     def doubt_exchange(self) -> None:
         """Give up coherent leakage that leaves a large misfit, and may only mimic a part of it."""
@@ -229,6 +267,7 @@ def _with_effects(fit: Fit, last: bool) -> Fit:
         search.try_other_phases()
     search.try_other_pulses()
     search.try_leakage()
+    search.try_partner_phases()
     search.try_noise()
     if last:
         search.doubt_exchange()

@@ -17,7 +17,6 @@ from .circuits import Circuits
 from .effect import Branches, Effect
 from .generators import exponential
 from .levels import Levels, levels_of
-from .propagation import Matrices, final_states
 
 
 class Leak(IntEnum):
@@ -52,7 +51,7 @@ _COLUMNS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class _Parts:
+class Parts:
     """What the ideal gates fix, for K free gates and n qubits.
 
     Attributes:
@@ -71,7 +70,7 @@ class _Parts:
     blur: Array
 
 
-def _parts(ideal: GateSet, levels: Levels) -> _Parts:
+def _parts(ideal: GateSet, levels: Levels) -> Parts:
     jumps, couplings, phases, blur = [], [], [], []
     frames = list(map(levels.frame, ideal.unitaries[: ideal.num_free]))
     for qubit in range(len(levels.coherent)):
@@ -92,7 +91,7 @@ def _parts(ideal: GateSet, levels: Levels) -> _Parts:
         return np.reshape(rows, (len(blur), len(frames), *rows[0].shape))
 
     tables = table(jumps), table(couplings), table(phases), np.array(blur)
-    return _Parts(unitaries, levels.transfer(unitaries), *tables)
+    return Parts(unitaries, levels.transfer(unitaries), *tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +166,12 @@ class Leakage(Effect):
         tables = {n: np.where(taken, getattr(other, n), getattr(self, n)) for n in names}
         return replace(self, **tables)
 
+    def without_amplitudes(self, qubit: int) -> Self:
+        """The same, but `qubit` leaks only incoherently."""
+        values, scales = self.values.copy(), self.scales.copy()
+        values[qubit, :-1, Leak.EXCHANGE :] = scales[qubit, -1, Level.BLUR] = 0
+        return replace(self, values=values, scales=scales)
+
     def suited_to(self, circuits: Circuits, shots: Array) -> Self:
         """A phase may be anything, so its prior only keeps a step within the phase's basin."""
         centres, phases = self.centres.copy(), slice(Leak.PHASE, Leak.PARTNER_PHASE + 1)
@@ -179,30 +184,31 @@ class Leakage(Effect):
         return levels_of(tuple((self.scales[:, -1, Level.BLUR] > 0).tolist()))
 
     @cached_property
-    def _fixed(self) -> _Parts:
+    def fixed(self) -> Parts:
+        """What the ideal gates fix on those levels."""
         if self.levels not in self.ideal.remembered:
             self.ideal.remembered[self.levels] = _parts(self.ideal, self.levels)
         return self.ideal.remembered[self.levels]
 
-    def _exchanges(self, values: Array) -> Array:
+    def exchanges(self, values: Array) -> Array:
         """(..., K, H, H): the unitaries that leak coherently, for `values` (..., n, K + 1, 10)."""
         amplitudes = values[..., :-1, Leak.EXCHANGE :]
         return exponential(
-            -1j * np.einsum("...qkc,qkcij->...kij", amplitudes, self._fixed.couplings)
+            -1j * np.einsum("...qkc,qkcij->...kij", amplitudes, self.fixed.couplings)
         )
 
-    def _unitaries(self, values: Array) -> Array:
+    def unitaries(self, values: Array) -> Array:
         """(..., K, H, H): the free gates, with the phases of `values` in the leaked sectors."""
         angles = values[..., :-1, Leak.PHASE : Leak.PARTNER_PHASE + 1]
-        turns = np.einsum("...qkc,qkcij->c...kij", np.expm1(1j * angles), self._fixed.phases)
+        turns = np.einsum("...qkc,qkcij->c...kij", np.expm1(1j * angles), self.fixed.phases)
         own, partner = turns + np.eye(self.levels.size)
-        return own @ partner @ self._fixed.unitaries[: self.ideal.num_free]
+        return own @ partner @ self.fixed.unitaries[: self.ideal.num_free]
 
     def coherent_gates(self, values: Array) -> Array:
         """(..., K, H, H): the ideal free gates, with the phases and amplitudes of `values`."""
-        return self._exchanges(values) @ self._unitaries(values)
+        return self.exchanges(values) @ self.unitaries(values)
 
-    def _leading(self, gates: Array) -> Array:
+    def leading(self, gates: Array) -> Array:
         """(..., K, d, d): the leading Kraus operators of the free `gates`, to first order.
 
         That is the Choi matrix times the ideal gate, which also fixes their phase.
@@ -213,35 +219,10 @@ class Leakage(Effect):
         leading /= np.sqrt(np.abs(flat.conj().swapaxes(1, 2) @ leading))
         return leading.reshape(*gates.shape[:-2], d, d).swapaxes(-1, -2)
 
-    def changes_without_jumps(
-        self, channels: GateSet, qubit: int, values: Array, circuits: Circuits
-    ) -> Array:
-        """Roughly what many `values` that leak `qubit` coherently do to the chances: (E, N, M).
-
-        It follows the state vector of the shots in which nothing jumps. What level 2's dephasing
-        takes from that is counted as leaked.
-        """
-        d, free, two = self.ideal.dim, channels.num_free, self.levels.states(qubit, 2)
-        own = self._unitaries(values)
-        own[..., :d, :d] = self._leading(channels.gates[:free])
-        blurs = np.multiply.outer(values[:, qubit, -1, Level.BLUR] ** 2, two.sum(axis=1))
-        gates = np.tile(self._fixed.unitaries, (len(values) + 1, 1, 1, 1))
-        gates[0, :free] = own[0]
-        gates[1:, :free] = np.exp(-blurs)[:, None, :, None] * self._exchanges(values) @ own
-        kept = np.append(np.arange(d), two.argmax(axis=0))
-        start = np.eye(len(kept))[0]
-        states = final_states(
-            Matrices(gates[..., kept[:, None], kept], start, start, free), circuits, np.complex64
-        )
-        levels = states.real**2 + states.imag**2
-        levels[1:, :, d:] += (levels[0].sum(axis=1) - levels[1:].sum(axis=2))[..., None] * 2 / d
-        read = np.einsum("oii->io", self._readout(channels.effects)).real
-        return (levels[1:] - levels[0]) @ read[kept]
-
     @cached_property
     def _around(self) -> tuple[Array, Array]:
         """(K, D, D) each: what comes before each gate, and after it."""
-        fixed, rates, shared = self._fixed, self.values[:, :-1, : Leak.PHASE], self.values[:, -1]
+        fixed, rates, shared = self.fixed, self.values[:, :-1, : Leak.PHASE], self.values[:, -1]
         early = rates * shared[:, None, [Level.EARLY]]
         identity = np.eye(len(self.levels.basis))
         before, after = (
@@ -250,7 +231,7 @@ class Leakage(Effect):
         )
         if any(self.levels.coherent):
             kept = np.exp(-(shared[:, Level.BLUR] ** 2) @ fixed.blur)
-            after = after @ (kept[:, None] * self.levels.transfer(self._exchanges(self.values)))
+            after = after @ (kept[:, None] * self.levels.transfer(self.exchanges(self.values)))
         return before, after
 
     def _extended(self, gates: Array) -> Array:
@@ -259,10 +240,10 @@ class Leakage(Effect):
         A coherence with a leaked state lasts only while nothing jumps, so it follows the channel's
         leading Kraus operator.
         """
-        d, operators = self.ideal.dim, self._unitaries(self.values)
+        d, operators = self.ideal.dim, self.unitaries(self.values)
         operators = np.tile(operators, (*gates.shape[:-3], 1, 1, 1))
         if any(self.levels.coherent):
-            operators[..., :d, :d] = self._leading(gates)
+            operators[..., :d, :d] = self.leading(gates)
         whole = self.levels.transfer(operators)
         whole[..., : d * d, : d * d] = gates
         if d > 2:  # The partner of a leaked qubit keeps the errors that it has by itself.
@@ -271,7 +252,7 @@ class Leakage(Effect):
                 whole[..., sector, sector] = errors[..., own, own] @ whole[..., sector, sector]
         return whole
 
-    def _readout(self, effects: Array) -> Array:
+    def readout(self, effects: Array) -> Array:
         """(M, H, H). A leaked qubit is read as leaked, or else as the qubit's levels are."""
         levels, d = self.levels, self.ideal.dim
         whole = np.zeros((len(effects), levels.size, levels.size), complex)
@@ -286,12 +267,12 @@ class Leakage(Effect):
 
     def applied(self, branches: Branches) -> Branches:
         free, (before, after) = branches.num_free, self._around
-        gates = np.tile(self._fixed.perfect, (*branches.weights.shape, 1, 1, 1, 1))
+        gates = np.tile(self.fixed.perfect, (*branches.weights.shape, 1, 1, 1, 1))
         gates[..., 0, :free, :, :] = (
             after @ self._extended(branches.gates[..., :free, :, :]) @ before
         )
         state = np.pad(branches.state, (0, gates.shape[-1] - len(branches.state)))
-        effects = self.levels.coordinates(self._readout(branches.effects)) / self.ideal.dim
+        effects = self.levels.coordinates(self.readout(branches.effects)) / self.ideal.dim
         return Branches(gates, state, effects, free, branches.weights[..., None])
 
 
