@@ -19,7 +19,7 @@ from ..budget import (
 )
 from ..correction import resolved
 from ..witness import inner
-from .coverage import ANGLE_SHARE
+from .coverage import ANGLE_SHARE, DECOHERENCE_SHARE
 from .sources import decoherence, rotation_error
 from .worst import WorstError
 
@@ -66,8 +66,13 @@ def _hull(ends: Sequence[Array]) -> Array:
 
 
 def _causes(error: WorstError, parts: Parts) -> Iterator[tuple[str, Figure]]:
-    yield from decoherence(error.bounds.without(parts.rotation, bare=True), error.risk)
+    bare = error.bounds.without(parts.rotation, bare=True)
+    yield from decoherence(bare, DECOHERENCE_SHARE * error.risk)
     yield LEAKAGE, error.bounds.leakage(error.risk)
+
+
+def _risk_of(cause: str, error: WorstError) -> float:
+    return error.risk * (1 if cause == LEAKAGE else DECOHERENCE_SHARE)
 
 
 def _with_sources(
@@ -75,9 +80,10 @@ def _with_sources(
 ) -> MeasuredBudget:
     """`budget`, with those `causes` and rotations that are resolved, and the rest of the error."""
     ends = {name: (figure.low, figure.high) for name, figure in causes.items()}
-    values = {name: figure.value for name, figure in causes.items()}
     named = {
-        name: causes[name] for name in resolved(values, ends, best.risk) if 0 < values[name] < 1
+        name: figure
+        for name, figure in causes.items()
+        if 0 < figure.value < 1 and resolved({name: figure.value}, ends, _risk_of(name, best))
     }
     for label, angle in resolved(budget.rotations, budget.intervals, best.risk).items():
         figure = rotation_error(angle, budget.intervals[label], best.bounds.gate_set.dim)

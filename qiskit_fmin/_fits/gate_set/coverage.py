@@ -17,6 +17,9 @@ AVERAGE_SHARE = 0.05
 #: Every other figure has an interval of its own, with half of the risk at each end. Both ends of
 #: a rotation angle are tight, so it uses only this share, and keeps the rest for nonlinear terms.
 ANGLE_SHARE = 0.6
+#: Relaxation and dephasing are named only when they come out large, which favours estimates that
+#: are too high. So their intervals use only this share.
+DECOHERENCE_SHARE = 0.4
 
 #: Variances are multiplied by ``LEAST_INFLATION + CURVATURE * c``, where c is the measured variance
 #: of the terms beyond the linear, over that of the shot noise. Those terms are correlated with the
