@@ -17,7 +17,7 @@ from simulated_chip import TimedChip
 import qiskit_fmin as qf
 
 #: The fit was tuned on seeds under this one.
-FIRST_SEED = 2000
+FIRST_SEED = 4000
 GATES = {"sx": (SXGate(), 140_000), "cz": (CZGate(), 10**6)}
 RUNS, UNMODELLED_RUNS = {"sx": 200, "cz": 60}, {"sx": 15, "cz": 5}
 #: Effects that the fit lacks, each with the range of its size. It has amplitude noise on one qubit.
@@ -26,6 +26,8 @@ UNMODELLED = {
     "amplitude_noise": (2e-4, 2e-3),
     "frequency_jumps": (3e3, 3e4),
 }
+# From this published error, a gate does not work.
+_BROKEN = 0.1
 
 
 def rotation_error(truth, label):
@@ -66,7 +68,10 @@ def run(gate, seed, effect=None):
     (operation, shots), rng = GATES[gate], np.random.default_rng(seed)
     effects = {effect: np.exp(rng.uniform(*np.log(UNMODELLED[effect])))} if effect else {}
     chip = TimedChip(FakeBoston(), seed=seed, **effects)
-    working = sorted(on for on, own in chip.target[gate].items() if own.error < 0.1)
+    broken = {on[0] for on, own in chip.target["sx"].items() if own.error >= _BROKEN}
+    working = sorted(
+        on for on, own in chip.target[gate].items() if own.error < _BROKEN and not broken & {*on}
+    )
     place, start = list(working[rng.integers(len(working))]), time.process_time()
     found = qf.estimate(operation, chip, physical_qubits=place, max_shots=shots, seed=seed)
     analysis = time.process_time() - start - chip.seconds
