@@ -42,6 +42,8 @@ _AIM = {1: 0.25, 2: 0.4}
 _MIN_GROWTH, _SECOND_GROWTH, _MAX_GROWTH = 0.5, 8.0, 100.0
 # After a misfit, a run ends once shots could take no more than this part off the final width.
 _LEAST_GAIN = 0.25
+# It ends too from this ratio of the deviance to its mean, where most scatter is not shot noise.
+_GROSS_MISFIT = 3.0
 # Counts with no signal get one more round, of germs up to this length, in case it is only faint.
 _FAINT_LENGTH = 2
 
@@ -89,10 +91,10 @@ class AmplifiedEstimator:
     @property
     def _past_help(self) -> bool:
         """Whether nearly all the width is what a misfit adds. A second round must confirm it."""
-        error = self._error
-        if error is None or self._rounds < 2:
+        if not isinstance(self._found, Analysis) or self._rounds < 2:
             return False
-        return error.widened and self._excess() < _LEAST_GAIN * self._too_wide(error)
+        error, gross = self._found.errors[GATE], self._found.misfit.ratio > _GROSS_MISFIT
+        return error.widened and (gross or self._excess() < _LEAST_GAIN * self._too_wide(error))
 
     @property
     def _decided(self) -> bool:
