@@ -18,7 +18,7 @@ from qiskit_fmin._estimators.options import AmplifiedOptions
 from qiskit_fmin._output.wording import words
 
 #: The estimator was tuned on seeds under this one.
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 BUDGETS = {1: 10**5, 2: 10**6}
 RUNS, FAULT_RUNS, WIDTH_RUNS = {1: 200, 2: 40}, {1: 100, 2: 10}, {1: 40, 2: 8}
 FAKE_RUNS = {1: 3, 2: 3}
