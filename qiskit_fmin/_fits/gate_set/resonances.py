@@ -1,9 +1,9 @@
 """Try all three phases of an entangling gate's exchange at once, on a fine grid.
 
 In a germ with one such gate, |11> meets two leaked states, which each gain a phase Delta_k for each
-germ and hold a share w_k of |20>. To first order they act apart, so that a circuit changes by
+germ and hold a share p_k of |20>. To first order they act apart, so that a circuit changes by
 
-    sum_k w_k S(Delta_k),
+    sum_k p_k S(Delta_k),
 
 where S(Delta) is what one leaked state alone would do. So S is simulated once, for every Delta, and
 a trial of the phases only looks it up. The gate's own phase and that of the other gates just add to
@@ -96,6 +96,7 @@ class Resonances:
             return total
 
         scores = summed(self._overlaps, shares) / np.sqrt(summed(self._sizes, shares**2) + 1e-9)
+        scores = np.nan_to_num(scores)  # A fit that has diverged is refused later.
         tops = np.argwhere(scores == maximum_filter(scores, 7, mode="wrap"))
         tops = tops[np.argsort(-scores[*tops.T], kind="stable")[:PEAKS]]
         return [Peak(qubit, self._grid[top] * [1, 1, 2], float(scores[*top])) for top in tops]
