@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from qiskit.circuit import Delay, Parameter
-from qiskit.circuit.library import CZGate, RZGate, SXGate
+from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
 from qiskit.quantum_info import PTM
 from qiskit.transpiler import InstructionProperties, Target
 
@@ -23,7 +23,8 @@ EDGES = [(q, q + 1) for q in range(7)]
 
 def _target():
     target, alone = Target(num_qubits=8, dt=1e-9), [(q,) for q in range(8)]
-    for gate, places, ticks in [(SXGate(), alone, PULSE), (CZGate(), EDGES, 25)]:
+    pulses = [(gate, alone, PULSE) for gate in (SXGate(), XGate())]
+    for gate, places, ticks in [*pulses, (CZGate(), EDGES, 25)]:
         target.add_instruction(gate, dict.fromkeys(places, InstructionProperties(ticks * 1e-9)))
     for gate in (RZGate(Parameter("a")), Delay(Parameter("t"))):
         target.add_instruction(gate, dict.fromkeys(alone))
@@ -58,10 +59,11 @@ class Known:
         return Reach(none, none, none, *[self.draws(len(none), None)] * 2)
 
 
-def known_chip(block, errors=None, waiting=None, slow=0.0, zz=0.0):
+def known_chip(block, errors=None, waiting=None, slow=0.0, zz=0.0, strength=0.0):
     """`errors` has a channel before a gate, by name and place, and `waiting` a qubit's generator.
 
     `slow` and `zz` are angles. Like that generator they are for a wait of `WAIT` ticks.
+    `strength` is the relative deviation of the pulses' angles.
     """
     circuit = scheduled_circuit(block, TARGET, tuple(range(block.num_qubits)), EDGES)
 
@@ -75,7 +77,9 @@ def known_chip(block, errors=None, waiting=None, slow=0.0, zz=0.0):
                 values[site] = PTM(error).data.real - np.eye(4**n)
             if name == DELAY:
                 values[site], angles = (waiting or {}).get(site[1][0], values[site]), angles + slow
-            lasting[site] = Lasting(angles, np.zeros(n), None, np.zeros((SAMPLES, n)), np.zeros(n))
+            turn = {"sx": np.pi / 2, "x": np.pi}.get(name, 0)
+            leaking = np.zeros(n), None, np.zeros((SAMPLES, n)), np.zeros(n)
+            lasting[site] = Lasting(angles, *leaking, np.full(3, strength * turn))
         return Known(values, lasting)
 
     gates = {site: fit(site) for site in circuit.sites if site[0].name != DELAY}

@@ -109,6 +109,20 @@ def test_an_echo_undoes_slow_noise_but_for_that_of_its_own_pulses():
     assert composition(waits(1, echo=True), slow=0.05).error.value < (0.05 * PULSE / WAIT) ** 2
 
 
+@pytest.mark.parametrize(("turn", "quarters"), [(0, 9), (np.pi, 3)])
+def test_the_noise_of_the_pulses_strength_adds_up_with_their_sense(turn, quarters):
+    block = QuantumCircuit(2)
+    for _ in range(3):
+        block.x(1)
+    block.rz(turn, 1)
+    for _ in range(3):
+        block.sx(1)
+    worst = (1 - np.exp(-((0.02 * quarters * np.pi / 2) ** 2) / 2)) / 2
+    assert composition(block, strength=0.02).error.value == pytest.approx(worst, rel=1e-3)
+    wide = WideBounds(known_chip(block, strength=0.02), 0.05, np.random.default_rng(0))
+    assert worst < wide.error.high == pytest.approx((0.02 * 9 * np.pi / 4) ** 2, rel=0.1)
+
+
 def test_a_qubit_waits_while_the_others_work():
     block = QuantumCircuit(2)
     for _ in range(16):

@@ -48,6 +48,12 @@ class FittedChip:
         waiting = np.hstack(waits) * self.circuit.durations[step.site] / self.circuit.wait
         return np.maximum(waiting, self.lasting[step.site].angles[0])
 
+    def overturns(self, step: Factor) -> Array:
+        """(3,), as in `Lasting`."""
+        if step.site is None or step.unitary is None or step.site not in self.lasting:
+            return np.zeros(3)
+        return self.lasting[step.site].overturns
+
     def draws(self, count: int, rng: np.random.Generator) -> dict[Site, Array]:
         """Simulated errors of the `values`."""
         return {s: v for each in self.sources.values() for s, v in each.draws(count, rng).items()}

@@ -1,7 +1,7 @@
 """What one use of an operation does that later uses add to as an amplitude.
 
-A qubit's frequency holds for a whole shot, and what one gate moves to level 2 interferes with what
-the next one moves. Neither is in a product of the operations' channels.
+A qubit's frequency and the strength of its pulses hold for a whole shot, and what one gate moves to
+level 2 interferes with what the next one moves. None is in a product of the operations' channels.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 from ..._core.arrays import Array, qubits_in
 from ..gate_set.analysis import Analysis
 from ..gate_set.model.leakage import Leak, Leakage, entangling_gates
-from ..gate_set.model.slow_noise import FrequencyNoise
+from ..gate_set.model.slow_noise import AmplitudeNoise, FrequencyNoise, SlowNoise
 from ..gate_set.sequences import HELPER
 from .coverage import (
     AMPLITUDE_DOUBT,
@@ -41,6 +41,7 @@ class Lasting:
         unitaries: (`SAMPLES`, H, H). The gate on the `Levels` of its qubits, as the counts allow.
         pulse_phases: (`SAMPLES`, n). The phase of level 2 in an ``sx`` that goes with each sample.
         phased: (n,). Whether the counts show those phases.
+        overturns: (3,). As `angles`, for a pulse about its own axis, if that noise was fitted.
     """
 
     angles: Array
@@ -48,20 +49,21 @@ class Lasting:
     unitaries: Array
     pulse_phases: Array
     phased: Array
+    overturns: Array
 
 
-def _slow_angles(found: Analysis, gate: int) -> Array:
+def _slow_angles(found: Analysis, gate: int, kind: type[SlowNoise]) -> Array:
     """Their squares are linear in the model, whether the noise is fitted in full or is faint."""
     point, step = found.fit.point, found.shared.gauges.step
     n = qubits_in(point.channels.dim)
     squares, rows = np.zeros(n), np.zeros((n, len(step)))
     for effect, part in zip(point.effects, point.parts[1:], strict=False):
-        if type(effect) is FrequencyNoise:
+        if isinstance(effect, kind):
             squares = effect.angles[:, gate] ** 2
             moved = (effect.moved(each) for each in _STEP * np.eye(len(effect.vector)))
             rows[:, part] = np.transpose([m.angles[:, gate] ** 2 - squares for m in moved]) / _STEP
     for column, faint in enumerate(point.faint, point.parts[-1].start):
-        if type(faint.effect) is FrequencyNoise:
+        if isinstance(faint.effect, kind):
             rows[:, column] = faint.effect.angles[:, gate] ** 2 / faint.size
     signs = np.array([[-1], [0], [1]])
     squares = squares + rows @ step + signs * SLOW_ERRORS * found.shared.deviations(rows)
@@ -108,4 +110,7 @@ def lasting_of(found: Analysis, gate: int, rng: np.random.Generator) -> Lasting:
         values[samples, samples % 2, gate, Leak.EXCHANGE] = max(unseen) * rng.random(SAMPLES) ** 0.5
     unitaries, phases = effect.coherent_gates(values)[:, gate], values[:, :, HELPER, Leak.PHASE]
     phased = phases.std(axis=0) < 1
-    return Lasting(_slow_angles(found, gate), leaks, unitaries, phases, phased)
+    angles, overturns = _slow_angles(found, gate, FrequencyNoise), np.zeros(3)
+    if point.effect(AmplitudeNoise) is not None:
+        overturns = _slow_angles(found, gate, AmplitudeNoise)[:, 0]
+    return Lasting(angles, leaks, unitaries, phases, phased, overturns)

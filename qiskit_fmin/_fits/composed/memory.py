@@ -26,7 +26,7 @@ class InputMap:
     """rho -> the mean of V K rho K^dagger V^dagger, over V = prod_q exp(-i x_q H_q).
 
     Attributes:
-        generators: (n, d, d). The H of each qubit's slow noise, whose x is standard normal.
+        generators: (m, d, d). The H of each source of slow noise, whose x is standard normal.
         kraus: (B, d, d). K, for each of a stack of B states or for all of them.
     """
 
@@ -46,14 +46,22 @@ class InputMap:
         return pauli_traces(matrices).real
 
 
+def _spin(pulse: Array) -> Array:
+    """Half the Pauli matrix along the axis of a `pulse`. An ``x`` turns the way ``sx`` does."""
+    plain = pulse - pulse.trace() / 2 * np.eye(2)
+    spin = plain / np.sqrt(-4 * np.linalg.det(plain) + 0j)
+    return spin if spin[1, 0].real + spin[1, 0].imag >= 0 else -spin
+
+
 def _slow_generators(factors: Factors, chip: FittedChip) -> tuple[Array, Array]:
     """The generators for the least, best and most noise, and the circuit's unitary.
 
     Each is sum_k angle_k Z_k / 2, with Z_k carried back to the input by the ideal circuit. That is
-    the first term of the Magnus series, so echoes cancel and repetitions add up.
+    the first term of the Magnus series, so echoes cancel and repetitions add up. The noise of a
+    pulse's strength has the pulse's own axis in place of Z.
     """
     n = len(factors.circuit.qubits)
-    images, sums = np.eye(2**n, dtype=complex), np.zeros((3, n, 2**n, 2**n), complex)
+    images, sums = np.eye(2**n, dtype=complex), np.zeros((3, 2 * n, 2**n, 2**n), complex)
 
     def add(step: Factor, angles: Array) -> None:
         for qubit, own in zip(step.on, angles.T, strict=True):
@@ -69,7 +77,10 @@ def _slow_generators(factors: Factors, chip: FittedChip) -> tuple[Array, Array]:
             add(step, angles / 2)
             images = applied(step.unitary, step.on, images, 2)
             add(step, angles / 2)
-    return sums, images.T
+        if step.unitary is not None and (overturns := chip.overturns(step)).any():
+            spin = images.conj() @ applied(_spin(step.unitary), step.on, images, 2).T
+            sums[:, n + step.on[0]] += overturns[:, None, None] * spin
+    return sums if sums[:, n:].any() else sums[:, :n], images.T
 
 
 class _LevelTwo:
@@ -141,7 +152,8 @@ class Memory:
 
     Attributes:
         unitary: That of the ideal circuit.
-        generators: (3, n, d, d), for the least, the best and the most slow noise.
+        generators: (3, m, d, d), for the least, the best and the most slow noise. Each qubit has
+            one for its frequency, and then one for its pulses if any pulse has such noise.
         samples: (`SAMPLES`, d, d). The K of an `InputMap`, as the counts allow it.
     """
 

@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from ..._core.arrays import Array
-from ..._core.composed import Contribution, Site
+from ..._core.composed import SX, Contribution, Site
 from ..._maths.confidence import STATE_RISK, z_score
 from ..._maths.pauli import haar_states
 from ..witness import Measured, blurred, measured
@@ -207,6 +207,8 @@ class Composition:
                 slow[chip.circuit.qubits.index(site[1][0])] = 0
             elif site in chip.lasting and chip.lasting[site].leaks.any():
                 samples = memory.without(site)
+            if len(slow) > len(chip.circuit.qubits) and site[0] == SX:
+                slow[len(chip.circuit.qubits) + chip.circuit.qubits.index(site[1][0])] = 0
             first = InputMap(slow, samples.mean(axis=0, keepdims=True))
             values = chip.values | {site: 0 * chip.values[site]}
             rest = NoisyCircuit(self._factors, values, self._target, first).infidelities(kets)

@@ -106,12 +106,13 @@ class WideBounds:
 
     def _lasting(self) -> tuple[float, float]:
         """What slow noise adds to 2 e, and the same for leaks that add as amplitudes."""
-        angles, leaks = np.zeros((2, len(self._chip.circuit.qubits)))
+        angles, overturns, leaks = np.zeros((3, len(self._chip.circuit.qubits)))
         for step in self._factors.steps:
             angles[list(step.on)] += self._chip.slow_angles(step)[MOST] / 2
+            overturns[step.on[0]] += self._chip.overturns(step)[MOST] / 2
             if step.site is not None and step.site in self._chip.lasting:
                 leaks[list(step.on)] += self._chip.lasting[step.site].leaks
-        return float(angles @ angles), float(leaks @ leaks)
+        return float(angles @ angles + overturns @ overturns), float(leaks @ leaks)
 
     def _upper(self, z: float, rng: np.random.Generator) -> tuple[float, float]:
         """The upper end, and what shot noise adds to it."""
