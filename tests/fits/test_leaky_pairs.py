@@ -43,10 +43,17 @@ def refitted(gate, true, guess, blocks, shots=3000):
 
 
 @pytest.mark.parametrize(
-    ("gate", "qubit", "phases"), [(CZGate(), 1, (0.4, 2.3, 4.1)), (ECRGate(), 0, (5.0, 1.1, 2.0))]
+    ("gate", "qubit", "phases", "longest"),
+    [
+        (CZGate(), 1, (0.4, 2.3, 4.1), 64),
+        (CZGate(), 0, (1.62, 3.0, 0.9), 256),
+        (ECRGate(), 0, (5.0, 1.1, 2.0), 64),
+    ],
+    ids=["cz", "near a resonance", "ecr"],
 )
-def test_an_exchange_that_was_put_on_the_wrong_qubit_and_phases_is_moved(gate, qubit, phases):
-    ideal, blocks = ideal_gate_set(gate.to_matrix()), design.ladder(2, 64, np.random.default_rng(0))
+def test_an_exchange_on_the_wrong_qubit_and_phases_is_moved(gate, qubit, phases, longest):
+    ideal = ideal_gate_set(gate.to_matrix())
+    blocks = design.ladder(2, longest, np.random.default_rng(0))
     guess = leaking(ideal, 1 - qubit, (phases[0], 0, 0))
     found = refitted(gate, leaking(ideal, qubit, phases), guess, blocks)
     assert np.abs(found[:, 0, Leak.EXCHANGE]) == pytest.approx(0.05 * np.eye(2)[qubit], abs=0.004)

@@ -224,7 +224,15 @@ def exchanges(fit: Fit, none: Leakage, lead: Lead) -> list[Lead]:
         if not found or score > _CLOSE * peaks[0].score:
             start = Lead(effects[qubit], qubit, lead.gate, lead.column, most=lead.most)
             found.append(_sharpened(own, start, phases[None], resonances.BLUR, 0))
-    return sorted(found, key=lambda each: -each.score)
+    found.sort(key=lambda each: -each.score)
+    # Beside a resonance of the gate with only quarter turns between its uses, a weaker exchange
+    # nearer to it looks alike, and sharpening can slide there. So the peak itself comes second.
+    qubit, phases, _ = peaks[0]
+    if abs(np.angle(np.exp(4j * phases[0]))) / 4 < _BASIN:
+        plain = Lead(effects[qubit], qubit, lead.gate, lead.column, found[0].score, _USUAL)
+        values = plain.tables(phases[None], _USUAL, resonances.BLUR)[0]
+        found.insert(1, replace(plain, effect=replace(plain.effect, values=values)))
+    return found
 
 
 def known_lead(fit: Fit, effect: Leakage) -> Lead:
