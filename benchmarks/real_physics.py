@@ -16,8 +16,8 @@ from simulated_chip import TimedChip
 
 import qiskit_fmin as qf
 
-#: The fit was tuned on seeds under this one.
-FIRST_SEED = 4000
+#: Each gate's fit was tuned on seeds under its own.
+FIRST_SEEDS = {"sx": 4000, "cz": 5000}
 GATES = {"sx": (SXGate(), 140_000), "cz": (CZGate(), 10**6)}
 RUNS, UNMODELLED_RUNS = {"sx": 200, "cz": 60}, {"sx": 15, "cz": 5}
 #: Effects that the fit lacks, each with the range of its size. It has amplitude noise on one qubit.
@@ -123,10 +123,10 @@ def print_tables(rows):
     print_table(["gate", "figure", *columns], table)
 
 
-def cases(first):
+def cases():
     """The seeds run outermost, so that a part of the benchmark is a fair sample of it."""
     for step in range(max(RUNS.values())):
-        for gate in GATES:
+        for gate, first in FIRST_SEEDS.items():
             if step < RUNS[gate]:
                 yield {"gate": gate, "seed": first + step}
             turn, effect = divmod(step, len(UNMODELLED))
@@ -135,4 +135,4 @@ def cases(first):
 
 
 if __name__ == "__main__":
-    print_tables(run_all("real_physics", run, cases(FIRST_SEED), parse_workers(__doc__)))
+    print_tables(run_all("real_physics", run, cases(), parse_workers(__doc__)))
