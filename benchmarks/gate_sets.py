@@ -25,7 +25,7 @@ from qiskit_fmin._api.gate_sets import Request, all_gates
 from qiskit_fmin._cli import main
 from qiskit_fmin._fits.gate_set.fit import fit_gate_set
 from qiskit_fmin._fits.gate_set.model.propagation import probabilities
-from qiskit_fmin._fits.gate_set.sequences import GATE, sequence_counts
+from qiskit_fmin._fits.gate_set.sequences import GATE, as_circuits, sequence_counts
 from qiskit_fmin._formats.gate_set_text import circuit_texts, measured_sequences
 from qiskit_fmin._readers.detect import read_data
 
@@ -156,8 +156,8 @@ def exported(name: str) -> Row:
     return {
         "average_interval": result.average_interval,
         "circuits": [text for batch in batches for text in circuit_texts(batch)],
-        "counts": data.counts[:, order].tolist(),
-        "chances": probabilities(fitted, data.circuits)[:, order].tolist(),
+        "counts": np.vstack(tables)[:, order].tolist(),
+        "chances": probabilities(fitted, as_circuits(batches))[:, order].tolist(),
         "eigenvalues": [values.real.tolist(), values.imag.tolist()],
     }
 
