@@ -51,7 +51,7 @@ _COLUMNS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
+class IdealParts:
     """What the ideal gates fix, for K free gates and n qubits.
 
     Attributes:
@@ -70,7 +70,7 @@ class Parts:
     blur: Array
 
 
-def _parts(ideal: GateSet, levels: Levels) -> Parts:
+def _parts(ideal: GateSet, levels: Levels) -> IdealParts:
     jumps, couplings, phases, blur = [], [], [], []
     frames = list(map(levels.frame, ideal.unitaries[: ideal.num_free]))
     for qubit in range(len(levels.coherent)):
@@ -91,7 +91,7 @@ def _parts(ideal: GateSet, levels: Levels) -> Parts:
         return np.reshape(rows, (len(blur), len(frames), *rows[0].shape))
 
     tables = table(jumps), table(couplings), table(phases), np.array(blur)
-    return Parts(unitaries, levels.transfer(unitaries), *tables)
+    return IdealParts(unitaries, levels.transfer(unitaries), *tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ class Leakage(Effect):
         return levels_of(tuple((self.scales[:, -1, Level.BLUR] > 0).tolist()))
 
     @cached_property
-    def fixed(self) -> Parts:
+    def fixed(self) -> IdealParts:
         """What the ideal gates fix on those levels."""
         if self.levels not in self.ideal.remembered:
             self.ideal.remembered[self.levels] = _parts(self.ideal, self.levels)
